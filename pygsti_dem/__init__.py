@@ -1,0 +1,1 @@
+"""Detector error models for coherent and other non-Pauli noise."""

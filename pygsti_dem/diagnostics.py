@@ -1,0 +1,49 @@
+"""The package's warning categories, and progress bars for long builds."""
+
+import sys
+import warnings
+from pathlib import Path
+from types import FrameType
+
+from tqdm import tqdm
+
+_PACKAGE = str(Path(__file__).parent) + "/"
+
+
+class DemWarning(UserWarning):
+    """Base of every warning from this package."""
+
+
+class NoiseWarning(DemWarning):
+    """The noise may not be what was meant: an unused entry, a wild gauge, a part left out."""
+
+
+class AccuracyWarning(DemWarning):
+    """The chosen expansion cannot be trusted for this circuit and noise."""
+
+
+class NegativeRateWarning(DemWarning):
+    """Negative probabilities were dropped because stim cannot hold them."""
+
+
+def warn(message: str, category: type[DemWarning]) -> None:
+    """Warn at the first caller outside the package, so that the user sees their own line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.replace("\\", "/").startswith(
+        _PACKAGE.replace("\\", "/")
+    ):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def progress_bar(description: str, total: int) -> tqdm:
+    """A bar that shows in a terminal or notebook once its step has run for two seconds."""
+    return tqdm(
+        desc=description,
+        total=total,
+        delay=2.0,
+        leave=False,
+        disable=False if "ipykernel" in sys.modules else None,
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+    )

@@ -1,0 +1,42 @@
+"""numba compilation, cached on disk where a folder is writable, with a notice when it happens."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from numba.core import event
+
+
+class _CompileNotice(event.Listener):
+    shown = False
+
+    def on_start(self, started: Any) -> None:
+        # numba raises this event on cache misses only.
+        if not self.shown and started.data["dispatcher"].py_func.__module__.startswith("pygsti_dem."):
+            self.shown = True
+            print("pygsti_dem: compiling numerical kernels for first use...", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls."""
+    try:
+        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+    except RuntimeError:  # Neither the install nor the user's cache folder is writable.
+        return numba.njit(function, nogil=True, error_model="numpy")
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call, and that allocates nothing.
+
+    Leaving out the Python wrapper shortens compilation, and leaving out reference counts makes
+    passing arrays free.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "error_model": "numpy"}
+    return numba.jit(function, nopython=True, **options)
