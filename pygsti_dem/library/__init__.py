@@ -1,0 +1,15 @@
+"""The circuits and noise models of Hines et al., "Simulating QEC beyond Pauli Stochastic Errors"."""
+
+from pygsti_dem.library.random_models import random_coherent_noise, random_cptp_noise, random_threshold_noise
+from pygsti_dem.library.surface import surface_code
+from pygsti_dem.library.tables import cultivation_noise, gross_code_noise, surface_code_noise
+
+__all__ = [
+    "cultivation_noise",
+    "gross_code_noise",
+    "random_coherent_noise",
+    "random_cptp_noise",
+    "random_threshold_noise",
+    "surface_code",
+    "surface_code_noise",
+]
