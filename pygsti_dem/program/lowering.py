@@ -1,0 +1,108 @@
+"""Lowering a whole circuit and its noise to a `Program`."""
+
+import array
+from collections.abc import Sequence
+
+import numpy as np
+import stim
+
+from pygsti_dem.diagnostics import progress_bar
+from pygsti_dem.noise.model import NoiseModel
+from pygsti_dem.program.annotations import Annotations
+from pygsti_dem.program.feedback import route_feedback
+from pygsti_dem.program.instructions import GATES, MAX_OPERATIONS, OPERATIONS, Instruction
+from pygsti_dem.program.noise_tables import NoiseTables
+from pygsti_dem.program.placement import Placement
+from pygsti_dem.program.program import RECORD, RESET, TICK, Program
+from pygsti_dem.program.shapes import pack_shapes
+from pygsti_dem.program.translation import Translator
+
+_RECORDING = {name for name, gate in GATES.items() if gate.produces_measurements}
+
+
+def lower(
+    circuit: stim.Circuit,
+    noise: NoiseModel,
+    *,
+    sweep_bits: Sequence[bool] | None = None,
+    max_operations: int = MAX_OPERATIONS,
+) -> Program:
+    placement = Placement(circuit, noise, max_operations)
+    lowering = _Lowering(placement, _set_bits(sweep_bits))
+    with progress_bar("Reading the circuit", placement.circuit.size) as bar:
+        for instruction in placement.circuit:
+            lowering.add(instruction)
+            if len(instruction.qubits) > 2 or instruction.name == "TICK":
+                bar.update(len(instruction.qubits))
+    program = lowering.finish()
+    placement.warn_of_strays()
+    return program
+
+
+def _set_bits(sweep_bits: Sequence[bool] | None) -> set[int]:
+    bits = np.asarray([] if sweep_bits is None else sweep_bits)
+    if bits.ndim != 1 or not all(bit in (0, 1) for bit in bits.tolist()):
+        raise ValueError(f"sweep_bits is {sweep_bits!r:.60}. Give a list with 0 or 1 for each sweep[k].")
+    return set(np.flatnonzero(bits).tolist())
+
+
+class _Lowering:
+    def __init__(self, placement: Placement, sweep_bits: set[int]) -> None:
+        self._has_idle_noise = placement.has_idle_noise
+        self._tables = NoiseTables(placement.circuit.qubits)
+        self._translator = Translator(placement, self._tables, sweep_bits)
+        self._annotations = Annotations()
+        self._stream = array.array("i")
+        self._translated: dict[Instruction | tuple[Instruction, ...], array.array] = {}
+        self._layer: list[Instruction] = []
+        self._num_records = 0
+
+    def add(self, instruction: Instruction) -> None:
+        name = instruction.name
+        if name == "DETECTOR":
+            self._annotations.detector(instruction, self._num_records)
+        elif name == "TICK":
+            self._close_layer()
+            self._stream.extend((TICK, 0, 0, 0))
+        elif name == "SHIFT_COORDS":
+            self._annotations.shift(instruction)
+        else:
+            if name == "OBSERVABLE_INCLUDE":
+                self._annotations.observable(instruction, self._num_records)
+            if instruction not in self._translated:
+                self._translated[instruction] = self._translator.translate(instruction)
+            self._stream += self._translated[instruction]
+            self._num_records += len(instruction.groups) if name in _RECORDING else 0
+            if name in OPERATIONS:
+                self._layer.append(instruction)
+
+    def _close_layer(self) -> None:
+        if self._has_idle_noise:
+            layer = tuple(self._layer)
+            if layer not in self._translated:
+                self._translated[layer] = self._translator.idle(layer)
+            self._stream += self._translated[layer]
+        self._layer.clear()
+
+    def finish(self) -> Program:
+        if self._layer:
+            self._close_layer()
+        tables, annotations = self._tables, self._annotations
+        operations = np.frombuffer(self._stream, np.int32).reshape(-1, 4)
+        operations[operations[:, 0] == RECORD, 3] = np.arange(self._num_records)
+        operations, num_qubits = route_feedback(operations, len(tables.qubit_index))
+        start = np.array([(RESET, qubit, 0, 0) for qubit in range(num_qubits)], np.int32)
+        record_start, record_bits = annotations.bits_by_record(self._num_records)
+        return Program(
+            operations=np.concatenate([start, operations]),
+            site_qubits=np.array(tables.site_qubits, np.int64),
+            shapes=pack_shapes(list(tables.shapes)),
+            rates=np.array(tables.rates, np.float64),
+            sources=tables.sources,
+            record_start=record_start,
+            record_bits=record_bits,
+            circuit_qubits=np.array([*tables.qubit_index, *[-1] * (num_qubits - len(tables.qubit_index))]),
+            num_detectors=annotations.num_detectors,
+            num_observables=annotations.num_observables,
+            declarations=annotations.declarations(),
+        )
