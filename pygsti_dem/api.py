@@ -1,0 +1,102 @@
+"""The main job: a stim circuit and its noise in, a detector error model out."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import stim
+
+from pygsti_dem import engine
+from pygsti_dem.engine.compiled import Noise
+from pygsti_dem.events import EventModel
+from pygsti_dem.program.instructions import MAX_OPERATIONS
+
+
+def to_events(
+    circuit: stim.Circuit,
+    noise: Noise = None,
+    *,
+    order: int = 1,
+    sign_decay: bool = False,
+    resum: bool = True,
+    truncation: float | None = None,
+    bch_order: int | None = None,
+    zassenhaus_order: int | None = None,
+    taylor_order: int | None = None,
+    sweep_bits: Sequence[bool] | None = None,
+    max_operations: int = MAX_OPERATIONS,
+) -> EventModel:
+    """The independent events, with signed probabilities, that model a noisy circuit's detectors.
+
+    Parameters
+    ----------
+    circuit
+        Its own noise channels and error tags apply together with `noise`.
+    noise
+        A `NoiseModel`, or the dictionary that one is made from.
+    order
+        1 is right through second order in H rates and first in S, C and A. 2 is right through fourth and
+        second; it adds events, some of them negative, and suits small circuits.
+    sign_decay
+        Let interference fade as earlier errors flip the stabilizers that give it its sign. Long memories
+        need this.
+    resum
+        If False, give each event's plain rate instead of the probability that it resums to.
+    truncation
+        With ``order=2``, skip clusters of errors whose contribution is below this.
+    bch_order, zassenhaus_order, taylor_order
+        Giving any of these runs the paper's steps one by one on pyGSTi's propagator, which is slow.
+    sweep_bits
+        The value of each ``sweep[k]``; those not given are 0.
+    max_operations
+        The most targets that the circuit may have once each REPEAT is unrolled.
+
+    Examples
+    --------
+    Two rotations add their angles, so the detector fires with probability sin(0.04)**2:
+
+    >>> circuit = stim.Circuit("RX 0 \\n I 0 0 \\n MX 0 \\n DETECTOR rec[-1]")
+    >>> to_events(circuit, {"I": {"H(Z)": 0.02}}).probabilities.round(6)
+    array([0.001599])
+    """
+    shared: dict[str, Any] = {"sweep_bits": sweep_bits, "max_operations": max_operations}
+    steps = {"bch_order": bch_order, "zassenhaus_order": zassenhaus_order, "taylor_order": taylor_order}
+    if given := {name: value for name, value in steps.items() if value is not None}:
+        if (order, sign_decay, resum, truncation) != (1, False, True, None):
+            raise ValueError(
+                f"{next(iter(given))} selects the paper's steps, to which order, sign_decay, resum and "
+                "truncation do not apply. Give options of one kind only."
+            )
+        from pygsti_dem.expansion import expand
+
+        return expand(circuit, noise, **given, **shared).to_events()
+    return engine.to_events(
+        circuit, noise, order=order, sign_decay=sign_decay, resum=resum, truncation=truncation, **shared
+    )
+
+
+def to_dem(
+    circuit: stim.Circuit,
+    noise: Noise = None,
+    *,
+    order: int = 1,
+    sign_decay: bool = False,
+    decompose_errors: bool = False,
+    ignore_decomposition_failures: bool = False,
+    negative: str = "warn",
+    **options: Any,
+) -> stim.DetectorErrorModel:
+    """The stim detector error model of a noisy circuit.
+
+    This is ``to_events(...).to_stim(...)``; see `to_events` and `EventModel.to_stim` for the options.
+
+    Examples
+    --------
+    >>> circuit = stim.Circuit.generated("surface_code:rotated_memory_z", distance=3, rounds=3)
+    >>> to_dem(circuit, {"CX": {"H(ZX)": 0.01}}, decompose_errors=True).num_detectors
+    24
+    """
+    return to_events(circuit, noise, order=order, sign_decay=sign_decay, **options).to_stim(
+        decompose_errors=decompose_errors,
+        ignore_decomposition_failures=ignore_decomposition_failures,
+        negative=negative,
+    )

@@ -1,0 +1,1 @@
+"""The pygsti-dem command."""

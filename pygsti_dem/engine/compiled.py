@@ -1,0 +1,106 @@
+"""`CompiledCircuit`: a circuit analysed once, ready for any rates."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from pygsti_dem.engine.evaluation import check_options, evaluate
+from pygsti_dem.engine.trace import Trace
+from pygsti_dem.events.model import EventModel
+from pygsti_dem.noise.model import NoiseModel, as_noise_model
+from pygsti_dem.program.instructions import MAX_OPERATIONS
+from pygsti_dem.program.lowering import lower
+
+Noise = Mapping[str, Mapping[Any, float]] | None
+
+EXPORT_OPTIONS = ("decompose_errors", "ignore_decomposition_failures", "negative")
+
+
+class CompiledCircuit:
+    """A circuit whose errors have been traced, so that new rates cost little. Get one from `compile_circuit`."""
+
+    def __init__(self, _circuit: stim.Circuit, _noise: NoiseModel, _options: dict[str, Any]) -> None:
+        self._trace = Trace(lower(_circuit, _noise, **_options))
+        self._circuit, self._noise, self._options = _circuit, _noise, _options
+
+    def to_events(self, noise: Noise = None, **options: Any) -> EventModel:
+        """The events with these rates, or with those compiled if `noise` is None.
+
+        Any noise model gives the right answer. It is quick if it has the compiled keys, and no new labels.
+        The options are `order`, `sign_decay`, `resum` and `truncation`, as in `pygsti_dem.to_events`.
+        """
+        model = self._noise if noise is None else as_noise_model(noise)
+        rates = self._rates_of(model)
+        if rates is None:
+            return CompiledCircuit(self._circuit, model, self._options).to_events(**options)
+        return evaluate(self._trace, rates, **options)
+
+    def to_dem(self, noise: Noise = None, **options: Any) -> stim.DetectorErrorModel:
+        """``to_events(...).to_stim(...)``, with the options of both."""
+        export = {name: options.pop(name) for name in EXPORT_OPTIONS if name in options}
+        return self.to_events(noise, **options).to_stim(**export)
+
+    def _rates_of(self, noise: NoiseModel) -> NDArray | None:
+        """The program's rates under another model, or None if that model does not fit the program."""
+        program, old, new = self._trace.program, self._noise._generators, noise._generators
+        if noise is self._noise:
+            return program.rates
+        if old.keys() != new.keys() or noise._options != self._noise._options:
+            return None
+        entries: list[Sequence[float]] = []
+        for key, error in old.items():
+            layout, given = error._layout, new[key]
+            if given._layout is layout:
+                entries.append(given.rates)
+            elif given._layout.index.keys() <= layout.index.keys():
+                entries.append([given.get(label, 0.0) for label in layout.labels])
+            else:
+                return None
+        rates = np.fromiter(itertools.chain.from_iterable(entries), np.float64)
+        return np.concatenate([rates, program.rates[len(rates) :]])
+
+
+def compile_circuit(
+    circuit: stim.Circuit,
+    noise: Noise = None,
+    *,
+    sweep_bits: Sequence[bool] | None = None,
+    max_operations: int = MAX_OPERATIONS,
+) -> CompiledCircuit:
+    """Trace a circuit's errors once, for a sweep or a recalibration.
+
+    `noise` fixes the keys and labels, including those with rate zero. See `to_events` for the options.
+
+    Examples
+    --------
+    >>> circuit = stim.Circuit("X 0 \\n M 0 \\n DETECTOR rec[-1]")
+    >>> compiled = compile_circuit(circuit, {"X": {"H(X)": 0}})
+    >>> compiled.to_events({"X": {"H(X)": 0.1}}).probabilities.round(6)
+    array([0.009967])
+    """
+    options = {
+        "sweep_bits": None if sweep_bits is None else np.array(sweep_bits),
+        "max_operations": max_operations,
+    }
+    # A copy, so that later edits to the user's circuit cannot reach a recompilation.
+    return CompiledCircuit(
+        circuit.copy() if isinstance(circuit, stim.Circuit) else circuit, as_noise_model(noise), options
+    )
+
+
+def to_events(
+    circuit: stim.Circuit,
+    noise: Noise = None,
+    *,
+    sweep_bits: Sequence[bool] | None = None,
+    max_operations: int = MAX_OPERATIONS,
+    **options: Any,
+) -> EventModel:
+    """The engine's part of `pygsti_dem.to_events`."""
+    check_options(**options)
+    trace = Trace(lower(circuit, as_noise_model(noise), sweep_bits=sweep_bits, max_operations=max_operations))
+    return evaluate(trace, trace.program.rates, **options)

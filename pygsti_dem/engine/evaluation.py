@@ -1,0 +1,64 @@
+"""From a trace and its rates to an `EventModel`, at the accuracy asked for."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsti_dem.engine import leading_order, trust
+from pygsti_dem.engine.explanation import TraceOrigin
+from pygsti_dem.engine.trace import Trace
+from pygsti_dem.events.bitsets import BitSets
+from pygsti_dem.events.model import EventModel
+
+
+def check_options(
+    *, order: int = 1, sign_decay: bool = False, resum: bool = True, truncation: float | None = None
+) -> None:
+    if order not in (1, 2):
+        raise ValueError(f"order={order!r} is not available. Use 1 (leading order) or 2.")
+    if order == 2 and sign_decay:
+        raise ValueError(
+            "order=2 cannot be combined with sign_decay=True, because both count the first step of the decay. "
+            "Use order=2 for a few rounds and sign_decay=True for many."
+        )
+    if truncation is not None and (order != 2 or not 0 <= truncation < math.inf):
+        raise ValueError(f"truncation={truncation!r} needs order=2 and a finite value of zero or more.")
+
+
+def evaluate(
+    trace: Trace,
+    rates: NDArray,
+    *,
+    order: int = 1,
+    sign_decay: bool = False,
+    resum: bool = True,
+    truncation: float | None = None,
+) -> EventModel:
+    check_options(order=order, sign_decay=sign_decay, resum=resum, truncation=truncation)
+    sums = leading_order.sum_terms(trace, rates)
+    powers, linear, label_events = sums.powers(), sums.linear(), trace.slot_labels.events
+    trust.warn_of_large_rates(trace, sums, powers)
+    if order == 2:
+        from pygsti_dem.engine.second_order import second_order_rates
+
+        events, attenuations = second_order_rates(trace, rates, truncation=truncation)
+        return event_model(trace, rates, events, -np.expm1(-2 * attenuations) / 2 if resum else attenuations)
+    if resum:
+        probabilities = leading_order.resummed(label_events, powers, linear, sums.pauli)
+    else:
+        probabilities = np.bincount(label_events, powers, len(linear)) + linear + sums.pauli
+    # The backward pass met the events in reverse, and event 0 flips nothing.
+    return event_model(trace, rates, trace.ordered_events, probabilities[:0:-1].copy())
+
+
+def event_model(trace: Trace, rates: NDArray, events: BitSets, probabilities: NDArray) -> EventModel:
+    """The events that can happen, with the circuit's declarations."""
+    program = trace.program
+    if not np.isfinite(probabilities).all():
+        raise ValueError("The rates are so large that an event's probability overflows. Check their units.")
+    if not probabilities.all():
+        kept = np.flatnonzero(probabilities)
+        events, probabilities = events.take(kept), probabilities[kept]
+    counts = (program.num_detectors, program.num_observables)
+    return EventModel(events, probabilities, counts, program.declarations, TraceOrigin(trace, rates))

@@ -1,0 +1,122 @@
+"""Event rates at leading order: second in H, and first in S, C and A."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsti_dem.engine.backward import CHUNK
+from pygsti_dem.engine.forward import SlotLabels
+from pygsti_dem.engine.trace import Trace
+from pygsti_dem.jit import helper, kernel
+from pygsti_dem.program.shapes import A, H, P, S, Shapes
+
+# A sum this far below the size of its terms is an exact cancellation, blurred by round-off.
+ROUND_OFF = 1e-13
+
+
+class Sums(NamedTuple):
+    """The terms of a program, summed by label and by event."""
+
+    amplitudes: NDArray  # By label: the sum of h times phase.
+    amplitude_sizes: NDArray  # By label: the sum of |h|.
+    stochastic: NDArray  # By event: the sum of S rates.
+    interference: NDArray  # By event: what C and A terms add.
+    sizes: NDArray  # By event: the sum of magnitudes in the last two.
+    pauli: NDArray  # By event: the probability from P terms and stim's channels.
+
+    def powers(self) -> NDArray:
+        """By label: the squared amplitude."""
+        powers = self.amplitudes.real**2 + self.amplitudes.imag**2
+        powers[powers <= (ROUND_OFF * self.amplitude_sizes) ** 2] = 0
+        return powers
+
+    def linear(self) -> NDArray:
+        """By event: the rate from S, C and A terms."""
+        linear = self.stochastic + self.interference
+        linear[np.abs(linear) <= ROUND_OFF * self.sizes] = 0
+        return linear
+
+
+def sum_terms(trace: Trace, rates: NDArray) -> Sums:
+    program, num_labels = trace.program, len(trace.slot_labels.events)
+    sums = Sums(
+        np.zeros(num_labels, np.complex128), np.zeros(num_labels), *np.zeros((4, trace.events.num_sets))
+    )
+    for start in range(0, len(program.sites), CHUNK):
+        sites, slot_start = program.sites[start : start + CHUNK], program.slot_start[start : start + CHUNK]
+        _sum_sites(
+            sites, slot_start, program.shapes, rates, trace.slot_events.of_slot, trace.slot_labels, sums
+        )
+    return sums
+
+
+def resummed(label_events: NDArray, powers: NDArray, linear: NDArray, pauli: NDArray) -> NDArray:
+    """By event: the probability, exact for S terms alone and for a lone H amplitude."""
+    probabilities = pauli.copy()
+    _resum(label_events, powers, linear, probabilities)
+    return probabilities
+
+
+@helper
+def _either(p: float, q: float) -> float:
+    return p + q - 2 * p * q
+
+
+@kernel
+def _resum(label_events: NDArray, powers: NDArray, linear: NDArray, probabilities: NDArray) -> None:
+    for event in range(len(linear)):
+        probabilities[event] = _either(probabilities[event], -math.expm1(-2 * linear[event]) / 2)
+    for label in range(len(powers)):
+        if powers[label] > 0:
+            event = label_events[label]
+            probabilities[event] = _either(probabilities[event], math.sin(math.sqrt(powers[label])) ** 2)
+
+
+_POWERS_OF_I = np.array([1, 1j, -1, -1j])
+
+
+@helper
+def interference_factor(sector: int, first_phase: int, second_phase: int) -> float:
+    """What a C or A term of unit rate adds to its event, if its Paulis share a label."""
+    return 2 * _POWERS_OF_I[(first_phase - second_phase + (sector == A)) & 3].real
+
+
+@kernel
+def _sum_sites(
+    sites: NDArray,
+    slot_start: NDArray,
+    shapes: Shapes,
+    rates: NDArray,
+    slot_events: NDArray,
+    labels: SlotLabels,
+    sums: Sums,
+) -> None:
+    terms, slot_labels, phases = shapes.terms, labels.of_slot, labels.phases
+    for site in range(len(sites)):
+        shape, base = sites[site, 1], slot_start[site]
+        first_term, end = shapes.term_start[shape], shapes.term_start[shape + 1]
+        shift = sites[site, 3] - first_term
+        for term in range(first_term, end):
+            sector, slot, rate = terms[term, 0], base + terms[term, 1], rates[shift + term]
+            if sector == S:
+                sums.stochastic[slot_events[slot]] += rate
+                sums.sizes[slot_events[slot]] += abs(rate)
+            elif sector == H:
+                sums.amplitudes[slot_labels[slot]] += rate * _POWERS_OF_I[phases[slot]]
+                sums.amplitude_sizes[slot_labels[slot]] += abs(rate)
+            elif sector == P:
+                event = slot_events[slot]
+                # Disjoint Paulis with one event add up, and the first of them carries the sum.
+                for other in range(first_term, end if shapes.disjoint[shape] else first_term):
+                    if other != term and slot_events[base + terms[other, 1]] == event:
+                        if other < term:
+                            rate = 0.0
+                            break
+                        rate += rates[shift + other]
+                sums.pauli[event] = _either(sums.pauli[event], rate)
+            elif slot_labels[slot] == slot_labels[base + terms[term, 2]]:
+                added = rate * interference_factor(sector, phases[slot], phases[base + terms[term, 2]])
+                sums.interference[slot_events[slot]] += added
+                sums.sizes[slot_events[slot]] += abs(added)

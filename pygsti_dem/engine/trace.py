@@ -1,0 +1,34 @@
+"""`Trace`: all that is known about a program's errors before their rates are."""
+
+import functools
+
+import numpy as np
+
+from pygsti_dem.engine.atoms import find_atoms
+from pygsti_dem.engine.backward import find_events
+from pygsti_dem.engine.forward import find_labels
+from pygsti_dem.events.bitsets import BitSets
+from pygsti_dem.program.program import Program
+
+
+class Trace:
+    """The event, label and phase of every slot of a program."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.slot_events = find_events(program)
+        self.slot_labels = find_labels(program, self.slot_events)
+
+    @property
+    def events(self) -> BitSets:
+        """Every event that some slot has. Event 0 flips nothing."""
+        return self.slot_events.events
+
+    @functools.cached_property
+    def ordered_events(self) -> BitSets:
+        """The events that flip something, reversed, which puts them roughly in time order."""
+        return self.events.take(np.arange(self.events.num_sets - 1, 0, -1))
+
+    @functools.cached_property
+    def atoms(self) -> BitSets:
+        return find_atoms(self.program)

@@ -1,0 +1,35 @@
+"""Warnings for when the expansion in small rates cannot be trusted."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsti_dem.diagnostics import AccuracyWarning, warn
+from pygsti_dem.engine.leading_order import Sums
+from pygsti_dem.engine.trace import Trace
+from pygsti_dem.events.bitsets import bit_names
+from pygsti_dem.program.program import Program
+
+LARGE_RATE = 0.1
+
+
+def describe_slot(program: Program, slot: int) -> str:
+    site = int(np.searchsorted(program.slot_start, slot, "right")) - 1
+    source = program.sources[program.site_sources[site]]
+    qubits = [q for q in (*program.qubits_of_site(site), *source.layout.named_qubits) if q >= 0]
+    return f"{source.name[:60]!r} on qubit(s) {qubits} after {program.site_ticks[site]} TICK(s)"
+
+
+def warn_of_large_rates(trace: Trace, sums: Sums, powers: NDArray) -> None:
+    """Pauli noise is exact at any size, so only the H, C and A parts of each event count."""
+    expanded = np.bincount(trace.slot_labels.events, powers, len(sums.pauli)) + np.abs(sums.interference)
+    expanded[0] = 0
+    worst = int(expanded.argmax())
+    if expanded[worst] > LARGE_RATE:
+        slots = np.flatnonzero((trace.slot_events.of_slot == worst) & (trace.slot_labels.of_slot >= 0))
+        warn(
+            f"{(expanded > LARGE_RATE).sum()} event(s) accumulate a non-Pauli rate above {LARGE_RATE}, too "
+            f"large for the expansion to be trusted. The largest is {expanded[worst]:.3g}, for "
+            f"{bit_names(trace.events.of(worst), trace.program.num_detectors)}, fed from "
+            f"{describe_slot(trace.program, slots[0])} onward. EventModel.explain lists its terms.",
+            AccuracyWarning,
+        )

@@ -1,0 +1,133 @@
+"""The cheapest set of edges that covers an event's detectors and flips its observables."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsti_dem.events.bitsets import BitSets
+from pygsti_dem.jit import helper, kernel
+
+BOUNDARY = -1
+NEW_EDGE = -1
+
+_MAX_DETECTORS = 62  # The uncovered ones are the bits of one word.
+_MAX_STEPS = 100_000
+_NEW_EDGE_COST = 1e7
+_CHUNK = 20_000
+_LEFT, _OPTION, _EDGE, _HAS_NEW = range(4)
+
+
+class Edges(NamedTuple):
+    """The edges whose lower detector is d stand at start[d]:start[d + 1]."""
+
+    start: NDArray
+    other: NDArray
+    cost: NDArray
+    flips: NDArray
+    ids: NDArray
+
+
+def cover_events(
+    events: BitSets, sizes: NDArray, flips: NDArray, whole: NDArray, edges: Edges, stop_at_failure: bool
+) -> tuple[NDArray, NDArray, int]:
+    """The `start` and `chosen` arrays of the parts, and the event that stopped the search, or -1."""
+    start = np.zeros(events.num_sets + 1, np.int64)
+    chosen = np.empty(len(events.bits) + 1, np.int64)
+    depth = _MAX_DETECTORS + 2
+    stack = (np.empty((depth, 4), np.int64), np.empty(depth), np.empty(depth, np.uint64))
+    for low in range(0, events.num_sets, _CHUNK):  # Python handles Ctrl-C between chunks.
+        high = min(low + _CHUNK, events.num_sets)
+        failed = _cover_range(
+            low, high, events, sizes, flips, whole, edges, stop_at_failure, stack, start, chosen
+        )
+        if failed >= 0:
+            return start, chosen, failed
+    return start, chosen[: start[-1]], -1
+
+
+@kernel
+def _cover_range(
+    low: int,
+    high: int,
+    events: BitSets,
+    sizes: NDArray,
+    flips: NDArray,
+    whole: NDArray,
+    edges: Edges,
+    stop_at_failure: bool,
+    stack: tuple[NDArray, NDArray, NDArray],
+    start: NDArray,
+    chosen: NDArray,
+) -> int:
+    for event in range(low, high):
+        count = 0
+        if not whole[event] and sizes[event] <= _MAX_DETECTORS:
+            detectors = events.bits[events.start[event] : events.start[event] + sizes[event]]
+            for attempt in range(2):
+                if count == 0:
+                    count = _search(
+                        detectors, flips[event], edges, attempt == 1, stack, chosen[start[event] :]
+                    )
+        if count == 0:
+            if stop_at_failure and sizes[event] > 2:
+                return event
+            chosen[start[event]], count = event, 1
+        start[event + 1] = start[event] + count
+    return -1
+
+
+@helper
+def _search(
+    detectors: NDArray,
+    wanted: int,
+    edges: Edges,
+    allow_new: bool,
+    stack: tuple[NDArray, NDArray, NDArray],
+    best: NDArray,
+) -> int:
+    """Depth-first search, covering the lowest detector left. Writes the best parts and returns their count.
+
+    With `allow_new`, one part may be an edge that does not exist yet. It takes the observables left over.
+    """
+    frames, costs, flips = stack
+    size, best_cost, best_count, depth = len(detectors), np.inf, 0, 0
+    frames[0, _LEFT], frames[0, _OPTION], frames[0, _HAS_NEW] = (1 << size) - 1, 0, 0
+    costs[0], flips[0] = 0.0, wanted
+    for _ in range(_MAX_STEPS):
+        if depth < 0:
+            break
+        left, option, has_new = frames[depth, _LEFT], frames[depth, _OPTION], frames[depth, _HAS_NEW]
+        if left == 0 and (has_new or flips[depth] == 0):
+            best_cost, best_count = costs[depth], depth
+            for level in range(depth):
+                best[level] = frames[level, _EDGE]
+        lowest = 0
+        while left and not left >> lowest & 1:
+            lowest += 1
+        first, end = edges.start[detectors[lowest]], edges.start[detectors[lowest] + 1]
+        known = end - first
+        if left == 0 or option >= known + (size if allow_new and not has_new else 0):
+            depth -= 1
+            continue
+        frames[depth, _OPTION] = option + 1
+        if option < known:
+            edge = first + option
+            partner = lowest if edges.other[edge] == BOUNDARY else -1
+            for position in range(lowest + 1, size):
+                if detectors[position] == edges.other[edge]:
+                    partner = position
+            cost, flip, frames[depth, _EDGE] = edges.cost[edge], edges.flips[edge], edges.ids[edge]
+        else:
+            partner = option - known
+            other = BOUNDARY if partner == lowest else detectors[partner]
+            for edge in range(first, end):
+                if edges.other[edge] == other:
+                    partner = -1
+            cost, flip, frames[depth, _EDGE] = _NEW_EDGE_COST, np.uint64(0), NEW_EDGE
+        if partner >= 0 and left >> partner & 1 and costs[depth] + cost < best_cost:
+            depth += 1
+            frames[depth, _LEFT] = left & ~(1 << lowest | 1 << partner)
+            frames[depth, _OPTION], frames[depth, _HAS_NEW] = 0, 1 if has_new or option >= known else 0
+            costs[depth], flips[depth] = costs[depth - 1] + cost, flips[depth - 1] ^ flip
+    return best_count
