@@ -1,5 +1,19 @@
 """Exact simulation of small circuits, and statistics that compare a model with it."""
 
 from pygsti_dem.validation.distances import total_variation_distance
+from pygsti_dem.validation.exact import exact_detection_rates, exact_distribution, exact_samples
+from pygsti_dem.validation.likelihood import (
+    LikelihoodRatioResult,
+    likelihood_ratio_test,
+    single_fault_histories,
+)
 
-__all__ = ["total_variation_distance"]
+__all__ = [
+    "LikelihoodRatioResult",
+    "exact_detection_rates",
+    "exact_distribution",
+    "exact_samples",
+    "likelihood_ratio_test",
+    "single_fault_histories",
+    "total_variation_distance",
+]

@@ -1,0 +1,135 @@
+"""Exact detection statistics of small circuits, from dense matrices alone."""
+
+import numbers
+from collections.abc import Sequence
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from pygsti_dem.validation import density_matrix, state_vector
+from pygsti_dem.validation.experiment import Experiment, Noise, check_circuit
+from pygsti_dem.validation.schedule import live_counts
+from pygsti_dem.validation.trajectories import sample_parities
+
+MAX_HISTORY_BITS = 24
+MAX_SAMPLE_BITS = 2**31
+
+
+def exact_distribution(
+    circuit: stim.Circuit, noise: Noise = None, *, sweep_bits: Sequence[bool] | None = None
+) -> NDArray:
+    """The probability of every detection history, with no expansion in the noise.
+
+    Parameters
+    ----------
+    circuit, noise, sweep_bits
+        As for `to_events`. Coherent noise may use 30 qubits, counting one more for each reset and reuse.
+        Other noise needs 4**qubits * 2**(detectors begun) to stay within 2**27.
+
+    Returns
+    -------
+    numpy.ndarray
+        Indexed like `EventModel.distribution`: bit i is detector i, and the observables follow.
+
+    Examples
+    --------
+    >>> circuit = stim.Circuit("X 0 0\\nM 0\\nDETECTOR rec[-1]")
+    >>> exact_distribution(circuit, {"X": {"H(X)": 0.05}}).round(6)  # sin(0.1)**2
+    array([0.990033, 0.009967])
+    """
+    check_circuit(circuit)
+    if circuit.num_detectors + circuit.num_observables > MAX_HISTORY_BITS:
+        raise ValueError(
+            f"{circuit.num_detectors} detectors and {circuit.num_observables} observable(s) are past the "
+            f"limit of {MAX_HISTORY_BITS} in all. Use exact_detection_rates or exact_samples."
+        )
+    return _distribution(Experiment(circuit, noise, sweep_bits))
+
+
+def exact_detection_rates(
+    circuit: stim.Circuit, noise: Noise = None, *, sweep_bits: Sequence[bool] | None = None
+) -> NDArray:
+    """The probability that each detector fires, in time linear in the number of rounds.
+
+    Parameters
+    ----------
+    circuit, noise, sweep_bits
+        As for `to_events`. About 11 qubits may be in use at once, or whatever `exact_distribution` holds.
+
+    Examples
+    --------
+    >>> circuit = stim.Circuit("REPEAT 3 {\\nX_ERROR(0.1) 0\\nM 0\\nDETECTOR rec[-1]\\n}")
+    >>> exact_detection_rates(circuit).round(6)
+    array([0.1  , 0.18 , 0.244])
+    """
+    experiment = Experiment(circuit, noise, sweep_bits)
+    steps, reference = experiment.steps, experiment.reference
+    cost = density_matrix.parity_cost(steps, experiment.flips)
+    if (
+        len(reference) <= MAX_HISTORY_BITS
+        and state_vector.state_vector_cost(steps) + 2 ** len(reference) < cost
+    ):
+        distribution = _distribution(experiment)
+        return np.array([distribution.reshape(-1, 2, 2**i)[:, 1].sum() for i in range(circuit.num_detectors)])
+    if cost == np.inf:
+        raise _too_large(experiment)
+    signs = density_matrix.parity_expectations(steps, experiment.flips, len(reference))
+    return (1 - np.where(reference, -signs, signs))[: circuit.num_detectors] / 2
+
+
+def exact_samples(
+    circuit: stim.Circuit,
+    noise: Noise = None,
+    *,
+    shots: int,
+    seed: int | None = None,
+    sweep_bits: Sequence[bool] | None = None,
+) -> NDArray:
+    """Detection histories drawn from the exact distribution of CPTP noise.
+
+    Parameters
+    ----------
+    circuit, noise, sweep_bits
+        As for `to_events`. Up to 24 qubits may be in use at once; the time doubles with each.
+    shots
+        How many histories to draw.
+    seed
+        Makes the draw repeatable.
+
+    Returns
+    -------
+    numpy.ndarray
+        Booleans with a row for each shot: the detectors, and then the observables.
+
+    Examples
+    --------
+    >>> exact_samples(stim.Circuit("X_ERROR(1) 0\\nM 0 1\\nDETECTOR rec[-2]\\nDETECTOR rec[-1]"), shots=1)
+    array([[ True, False]])
+    """
+    check_circuit(circuit)
+    most = MAX_SAMPLE_BITS // max(1, circuit.num_detectors + circuit.num_observables)
+    if not isinstance(shots, numbers.Integral) or not 0 <= shots <= most:
+        raise ValueError(f"shots={shots!r} is not allowed. Give a whole number from 0 to {most}.")
+    experiment = Experiment(circuit, noise, sweep_bits)
+    reference, rng = experiment.reference, np.random.default_rng(seed)
+    return sample_parities(experiment.steps, experiment.flips, shots, len(reference), rng) ^ reference
+
+
+def _distribution(experiment: Experiment) -> NDArray:
+    steps, (masks, start) = experiment.steps, experiment.masks()
+    pure, mixed = state_vector.state_vector_cost(steps), density_matrix.branching_cost(steps, masks)
+    if min(pure, mixed) == np.inf:
+        raise _too_large(experiment)
+    if pure <= mixed:
+        return state_vector.state_vector_distribution(steps, masks, start, len(experiment.reference))
+    return density_matrix.density_matrix_distribution(steps, masks, start, len(experiment.reference))
+
+
+def _too_large(experiment: Experiment) -> ValueError:
+    return ValueError(
+        f"This circuit has {max(live_counts(experiment.steps))} qubits in use at once, and its density "
+        f"matrices would pass the limit of {density_matrix.MAX_ENTRIES} numbers. A state vector needs "
+        f"coherent noise and at most {state_vector.MAX_WIRES} qubits and records. Use exact_samples, or a "
+        "smaller circuit."
+    )

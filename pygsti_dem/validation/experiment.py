@@ -1,0 +1,96 @@
+"""From a circuit and its noise to the steps that the exact simulators run."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from pygsti_dem.program import noisy_circuit
+from pygsti_dem.validation.network import Network
+from pygsti_dem.validation.schedule import schedule
+
+MAX_QUBITS = 256
+MAX_TARGETS = 10**6
+
+Noise = Mapping[str, Mapping[Any, float]] | None
+
+
+class Experiment:
+    """A history is `reference` XOR the `flips` of each wire that reads 1 in `steps`."""
+
+    def __init__(self, circuit: stim.Circuit, noise: Noise, sweep_bits: Sequence[bool] | None) -> None:
+        _check_size(circuit)
+        noisy = _without_sweeps(noisy_circuit(circuit, noise), sweep_bits)
+        network = Network(noisy)
+        self.steps, self.flips = schedule(network.channels), network.flips
+        self.reference = _noiseless_parities(noisy)
+
+    def masks(self) -> tuple[dict[int, int], int]:
+        """`flips` and `reference` as integers."""
+        wires = [step for step in self.steps if isinstance(step, int)]
+        masks = {wire: sum(1 << bit for bit in self.flips[wire]) for wire in wires}
+        return masks, sum(1 << int(bit) for bit in np.flatnonzero(self.reference))
+
+
+def check_circuit(circuit: stim.Circuit) -> None:
+    if not isinstance(circuit, stim.Circuit):
+        raise ValueError(
+            f"Expected a stim.Circuit, but got a {type(circuit).__name__}. Use stim.Circuit(text)."
+        )
+
+
+def _check_size(circuit: stim.Circuit) -> None:
+    check_circuit(circuit)
+    qubits: set[int | None] = set()
+
+    def count_targets(block: stim.Circuit) -> int:
+        count = 0
+        for item in block:
+            if isinstance(item, stim.CircuitRepeatBlock):
+                count += item.repeat_count * count_targets(item.body_copy())
+                continue
+            targets = item.targets_copy()
+            if item.name == "OBSERVABLE_INCLUDE" and not all(t.is_measurement_record_target for t in targets):
+                raise ValueError(f"'{item}' has a Pauli target. Measure it with MPP and include the record.")
+            count += max(1, len(targets))
+            qubits.update(target.qubit_value for target in targets)
+        return count
+
+    if count_targets(circuit) > MAX_TARGETS or len(qubits - {None}) > MAX_QUBITS:
+        raise ValueError(
+            f"Exact simulation takes circuits of up to {MAX_QUBITS} qubits and {MAX_TARGETS} gate targets. "
+            "Use a smaller code or fewer rounds."
+        )
+
+
+def _without_sweeps(circuit: stim.Circuit, sweep_bits: Sequence[bool] | None) -> stim.Circuit:
+    """Write each sweep-controlled Pauli as that Pauli, or as nothing. Bits that are not given are 0."""
+    if not circuit.num_sweep_bits:
+        return circuit
+    ones = set(np.flatnonzero(() if sweep_bits is None else sweep_bits))
+    result = stim.Circuit()
+    for item in circuit:
+        if not any(target.is_sweep_bit_target for target in item.targets_copy()):
+            result.append(item)
+            continue
+        for pair in item.target_groups():
+            bits = [target.value for target in pair if target.is_sweep_bit_target]
+            if not bits:
+                result.append(item.name, pair)
+            elif bits[0] in ones:
+                pauli = item.name[0] if item.name in ("XCZ", "YCZ") else item.name[1]
+                result.append(pauli, [target for target in pair if target.is_qubit_target])
+    return result
+
+
+def _noiseless_parities(circuit: stim.Circuit) -> NDArray:
+    try:
+        circuit.without_noise().detector_error_model()
+    except ValueError as error:
+        reason = " ".join(str(error).split())[:400]
+        raise ValueError(
+            f"Make every detector and observable deterministic without noise. stim says: {reason}"
+        ) from None
+    return np.concatenate(circuit.reference_detector_and_observable_signs())
