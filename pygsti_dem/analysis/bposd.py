@@ -1,0 +1,60 @@
+"""BP-OSD from `ldpc`, as a sinter decoder.
+
+ldpc's own sinter adapter rebuilds the decoder for every batch, and merges errors that share
+detectors but flip different observables.
+"""
+
+import dataclasses
+
+import numpy as np
+import scipy.sparse
+import sinter
+import stim
+
+from pygsti_dem.events import EventModel
+
+
+@dataclasses.dataclass(frozen=True)
+class BpOsd(sinter.Decoder):
+    """Min-sum belief propagation, then ordered statistics where that does not converge."""
+
+    max_iter: int = 30
+    ms_scaling_factor: float = 0.625
+    osd_method: str = "osd_cs"
+    osd_order: int = 4
+
+    def compile_decoder_for_dem(self, *, dem: stim.DetectorErrorModel) -> sinter.CompiledDecoder:
+        return _CompiledBpOsd(self, EventModel.from_stim(dem))  # Merges the parts joined by ^.
+
+
+class _CompiledBpOsd(sinter.CompiledDecoder):
+    def __init__(self, options: BpOsd, events: EventModel) -> None:
+        from ldpc import BpOsdDecoder, mod2
+
+        checks = scipy.sparse.csc_matrix(events.detector_matrix, dtype=np.uint8)
+        useful = np.flatnonzero((checks.getnnz(axis=0) > 0) & (events.probabilities > 0))
+        checks = checks[:, useful].tocsr()
+        self.num_detectors = events.num_detectors
+        self.reachable = checks.getnnz(axis=1) > 0
+        self.observables = scipy.sparse.csr_matrix(events.observable_matrix, dtype=np.int64)[:, useful]
+        if useful.size:
+            checks = checks[self.reachable]
+            # ldpc reads past its arrays when asked to search more columns than are free.
+            order = options.osd_order
+            if checks.shape[1] - checks.shape[0] < order:
+                order = min(order, checks.shape[1] - mod2.rank(checks))
+            self.decoder = BpOsdDecoder(
+                checks,
+                error_channel=events.probabilities[useful].tolist(),
+                bp_method="minimum_sum",
+                input_vector_type="syndrome",
+                **{**dataclasses.asdict(options), "osd_order": order},
+            )
+
+    def decode_shots_bit_packed(self, *, bit_packed_detection_event_data: np.ndarray) -> np.ndarray:
+        bits = np.unpackbits(bit_packed_detection_event_data, axis=1, bitorder="little")
+        syndromes = bits[:, : self.num_detectors][:, self.reachable]
+        flips = np.zeros((len(syndromes), self.observables.shape[0]), dtype=np.uint8)
+        for shot in np.flatnonzero(syndromes.any(axis=1)):
+            flips[shot] = self.observables @ self.decoder.decode(syndromes[shot].copy()) % 2
+        return np.packbits(flips, axis=1, bitorder="little")

@@ -1,0 +1,67 @@
+"""Running experiments to their stopping rule, with a progress bar and a file to resume from."""
+
+import contextlib
+import secrets
+import sys
+from typing import Any
+
+import sinter
+from tqdm import tqdm
+
+from pygsti_dem.analysis.batches import Batches, sample_here
+from pygsti_dem.analysis.experiments import Experiment
+from pygsti_dem.analysis.journal import Journal
+from pygsti_dem.analysis.tallies import Tally
+from pygsti_dem.analysis.workers import sample_on_dask, sample_on_pool, sample_on_sinter
+
+
+def collect(
+    experiments: list[Experiment],
+    *,
+    max_shots: int,
+    max_errors: int | None,
+    seed: int | None,
+    workers: Any,
+    journal: Journal | None,
+    progress: bool | None,
+) -> list[sinter.TaskStats]:
+    """The totals of every decoding of every experiment, in order."""
+    tallies = [Tally(item, max_shots, max_errors, item.rows(sinter.AnonTaskStats())) for item in experiments]
+    if journal is not None:
+        for tally in tallies:
+            tally.rows = journal.totals(tally.rows)
+    if unfinished := [tally for tally in tallies if not tally.done]:
+        batches = _batches(unfinished, seed, workers)
+        with _progress_bar(tallies, progress) as bar, contextlib.closing(batches):
+            for tally, batch in batches:
+                rows, before = tally.experiment.rows(batch), tally.completion
+                if journal is not None:
+                    journal.append(rows)
+                tally.add(rows)
+                bar.set_postfix_str(f"{sum(item.shots for item in tallies):,} shots", refresh=False)
+                bar.update(min(tally.completion - before, bar.total - bar.n))
+    return [row for tally in tallies for row in tally.rows]
+
+
+def _batches(tallies: list[Tally], seed: int | None, workers: Any) -> Batches:
+    if isinstance(workers, int) and workers > 1 and seed is None:
+        return sample_on_sinter(tallies, workers)
+    seed = secrets.randbits(128) if seed is None else seed
+    if not isinstance(workers, int):
+        return sample_on_dask(tallies, seed, workers)
+    return sample_here(tallies, seed) if workers == 1 else sample_on_pool(tallies, seed, workers)
+
+
+def _progress_bar(tallies: list[Tally], progress: bool | None) -> tqdm:
+    shown = progress or (progress is None and ("ipykernel" in sys.modules or sys.stderr.isatty()))
+    return tqdm(
+        desc="Sampling",
+        total=len(tallies),
+        initial=sum(tally.completion for tally in tallies),
+        disable=not shown,
+        delay=0 if progress else 2,
+        mininterval=0.5,
+        miniters=0,
+        leave=bool(progress),
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}",
+    )

@@ -1,0 +1,125 @@
+"""Decoders by name, and what each needs from its priors."""
+
+import contextlib
+import copy
+import dataclasses
+import importlib.util
+import re
+import uuid
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+import sinter
+import stim
+
+from pygsti_dem.analysis.fingerprints import fingerprint
+
+Graph = Literal["required", "preferred", "unused"]
+Predictor = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclasses.dataclass(frozen=True)
+class _Named:
+    module: str
+    install: str
+    graph: Graph
+    max_batch: int
+
+
+_MATCHING = _Named("pymatching", "pymatching", "required", 2**16)
+_TESSERACT = _Named("tesseract_decoder", "'pygsti-dem[tesseract]'", "unused", 2**8)
+_NAMED = {
+    "pymatching": _MATCHING,
+    "pymatching-correlated": _MATCHING,
+    "bposd": _Named("ldpc", "'pygsti-dem[bposd]'", "unused", 2**8),
+    "tesseract": _TESSERACT,
+    "tesseract-short-beam": _TESSERACT,
+    "vacuous": _Named("sinter", "sinter", "unused", 2**20),
+    "fusion_blossom": _Named("fusion_blossom", "fusion-blossom", "required", 2**12),
+    "hypergraph_union_find": _Named("mwpf", "mwpf", "unused", 2**10),
+    "mw_parity_factor": _Named("mwpf", "mwpf", "unused", 2**8),
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class DecoderChoice:
+    """A decoder with its label. `identity` differs whenever its predictions could."""
+
+    name: str
+    identity: str
+    source: Any  # A name in _NAMED, or the user's object.
+    graph: Graph = "preferred"
+    max_batch: int = 2**10
+    resumable: bool = True
+
+    def compile(self, dem: stim.DetectorErrorModel) -> Predictor:
+        """A function from bit-packed detection events to bit-packed observable flips."""
+        decoder = self._instance()
+        if hasattr(decoder, "compile_decoder_for_dem"):
+            with contextlib.suppress(NotImplementedError):
+                compiled = decoder.compile_decoder_for_dem(dem=dem)
+                return lambda shots: compiled.decode_shots_bit_packed(bit_packed_detection_event_data=shots)
+        return lambda shots: sinter.predict_observables_bit_packed(
+            dem=dem, dets_bit_packed=shots, decoder=self.name, custom_decoders={self.name: decoder}
+        )
+
+    def _instance(self) -> Any:
+        if not isinstance(self.source, str):
+            # Some decoders store their work on themselves, which would change the next fingerprint.
+            return copy.deepcopy(self.source) if self.resumable else self.source
+        if self.source == "bposd":
+            from pygsti_dem.analysis.bposd import BpOsd
+
+            return BpOsd()
+        if self.source.startswith("tesseract"):
+            return importlib.import_module(_TESSERACT.module).make_tesseract_sinter_decoders_dict()[
+                self.source
+            ]
+        return sinter.BUILT_IN_DECODERS[self.source]
+
+
+def choose_decoders(decoder: Any) -> list[DecoderChoice]:
+    """Read the `decoder` option: one decoder, a list, or a mapping from labels."""
+    if isinstance(decoder, Mapping):
+        choices = [_choose(item, str(name)) for name, item in decoder.items()]
+    else:
+        choices = [_choose(item) for item in (decoder if isinstance(decoder, list | tuple) else [decoder])]
+    names = [choice.name for choice in choices]
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"The decoders need distinct names, but got {names}. Pass {{name: decoder}}.")
+    for name in names:
+        # The label stands alone in a CSV field, where a spreadsheet would run a formula.
+        if not re.fullmatch(r"\w(.*\S)?", name) or not name.isprintable():
+            raise ValueError(
+                f"The decoder label {name!r} must be one line that begins with a letter or digit."
+            )
+    return choices
+
+
+def _choose(decoder: Any, name: str | None = None) -> DecoderChoice:
+    if isinstance(decoder, str):
+        named = _look_up(decoder)
+        return DecoderChoice(name or decoder, decoder, decoder, named.graph, named.max_batch)
+    methods = ("compile_decoder_for_dem", "decode_via_files")
+    if isinstance(decoder, type) or not any(hasattr(decoder, method) for method in methods):
+        raise ValueError(f"{decoder!r} is not a decoder. Pass a name, or an instance of a sinter.Decoder.")
+    identity = fingerprint(decoder)
+    is_matching = isinstance(decoder, type(sinter.BUILT_IN_DECODERS["pymatching"]))
+    return DecoderChoice(
+        name or type(decoder).__name__,
+        identity or uuid.uuid4().hex,
+        decoder,
+        graph="required" if is_matching else "preferred",
+        resumable=identity is not None,
+    )
+
+
+def _look_up(name: str) -> _Named:
+    if name.lower() == "beam":
+        raise ValueError("The Beam decoder has no package. The nearest by name is 'tesseract'.")
+    if name not in _NAMED:
+        raise ValueError(f"Unknown decoder {name!r}. Choose from {', '.join(_NAMED)}.")
+    if importlib.util.find_spec(_NAMED[name].module) is None:
+        raise ValueError(f"The decoder {name!r} is not installed. Run: pip install {_NAMED[name].install}")
+    return _NAMED[name]

@@ -1,0 +1,124 @@
+"""From circuits, noise and DEMs to the DEM that is sampled and the priors of its decoders."""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import stim
+
+from pygsti_dem.analysis.decoders import Graph
+from pygsti_dem.analysis.parallel_edges import likeliest_edges_first
+from pygsti_dem.engine import to_events
+from pygsti_dem.events import EventModel
+from pygsti_dem.noise import ErrorGenerator, NoiseModel
+from pygsti_dem.noise.tags import looks_like_generator
+
+Source = stim.Circuit | stim.DetectorErrorModel | EventModel
+
+_HYPEREDGE = re.compile(r"^\s*error.*D\d+ [^^\n]*D\d+ [^^\n]*D\d", re.MULTILINE)
+
+
+@dataclasses.dataclass(frozen=True)
+class BuildOptions:
+    order: int
+    sign_decay: bool
+    ignore_decomposition_failures: bool
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Model:
+    """A source of errors. Its DEMs are built when first asked for."""
+
+    source: Source
+    noise: NoiseModel | None
+    options: BuildOptions
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.source, Source):
+            raise ValueError(
+                "Expected a stim circuit, a stim detector error model or an EventModel, "
+                f"but got {repr(self.source)[:60]}."
+            )
+        if self.noise is not None and not isinstance(self.source, stim.Circuit):
+            raise ValueError("A noise model needs a circuit. A detector error model already has its noise.")
+
+    @functools.cached_property
+    def dem(self) -> stim.DetectorErrorModel:
+        return self.source if isinstance(self.source, stim.DetectorErrorModel) else self._events.to_stim()
+
+    def priors(self, graph: Graph) -> stim.DetectorErrorModel:
+        """The DEM in the form that a decoder needs. PyMatching would silently drop hyperedges."""
+        if graph == "unused":
+            return self.dem
+        try:
+            return self._for_matching if graph == "required" else self._graphlike
+        except ValueError as error:
+            if graph == "preferred":
+                return self.dem
+            raise ValueError(f"{error} The decoders 'bposd' and 'tesseract' need no decomposition.") from None
+
+    def twirled(self) -> "Model":
+        if not isinstance(self.source, stim.Circuit):
+            raise ValueError("Twirled priors need a circuit and its noise. Pass a twirled DEM as the priors.")
+        noise = None if self.noise is None else self.noise.twirled()
+        return Model(_twirl_tags(self.source), noise, self.options)
+
+    @functools.cached_property
+    def _events(self) -> EventModel:
+        if isinstance(self.source, stim.Circuit):
+            return to_events(
+                self.source, self.noise, order=self.options.order, sign_decay=self.options.sign_decay
+            )
+        return self.source if isinstance(self.source, EventModel) else EventModel.from_stim(self.source)
+
+    @functools.cached_property
+    def _for_matching(self) -> stim.DetectorErrorModel:
+        return likeliest_edges_first(self._graphlike)
+
+    @functools.cached_property
+    def _graphlike(self) -> stim.DetectorErrorModel:
+        if isinstance(self.source, stim.DetectorErrorModel) and not _HYPEREDGE.search(str(self.source)):
+            return self.source
+        self.dem  # noqa: B018  Building this one warns of negative events, and once is enough.
+        return self._events.to_stim(
+            decompose_errors=True,
+            ignore_decomposition_failures=self.options.ignore_decomposition_failures,
+            negative="ignore",
+        )
+
+
+def as_noise(noise: Any) -> NoiseModel | None:
+    return noise if noise is None or isinstance(noise, NoiseModel) else NoiseModel(noise)
+
+
+def name_priors(priors: Any) -> dict[str, Any]:
+    """Read the `priors` option: one choice, a list of names, or a mapping from labels."""
+    if isinstance(priors, Mapping) and not isinstance(priors, NoiseModel):
+        if any(isinstance(item, dict | ErrorGenerator) for item in priors.values()):
+            raise ValueError("A dictionary of priors maps labels to priors. Wrap noise in NoiseModel(...).")
+        named = {str(name): item for name, item in priors.items()}
+    else:
+        items = priors if isinstance(priors, list | tuple) else [priors]
+        named = {item if isinstance(item, str) else "custom": item for item in items}
+        if len(named) < len(items):
+            raise ValueError("The priors need distinct names. Pass {name: priors}.")
+    for item in named.values() or ["nothing"]:
+        if item is None or (isinstance(item, str) and item not in ("tailored", "twirled")):
+            raise ValueError(f"Priors are 'tailored', 'twirled', a noise model or a DEM, not {item!r}.")
+    return named
+
+
+def _twirl_tags(circuit: stim.Circuit) -> stim.Circuit:
+    if "_ERROR[" not in str(circuit):
+        return circuit
+    twirled = stim.Circuit()
+    for item in circuit:
+        if isinstance(item, stim.CircuitRepeatBlock):
+            item = stim.CircuitRepeatBlock(item.repeat_count, _twirl_tags(item.body_copy()), tag=item.tag)
+        elif item.name in ("I_ERROR", "II_ERROR") and looks_like_generator(item.tag):
+            tag = ErrorGenerator.from_tag(item.tag).twirled().to_tag()
+            item = stim.CircuitInstruction(item.name, item.targets_copy(), item.gate_args_copy(), tag=tag)
+        twirled.append(item)
+    return twirled

@@ -1,0 +1,33 @@
+"""Finding one's way in a results table."""
+
+import numpy as np
+import pandas as pd
+
+from pygsti_dem.analysis.tables import label_columns
+
+
+def require_columns(table: pd.DataFrame, *names: str) -> None:
+    for name in names:
+        if name not in table.columns:
+            raise ValueError(
+                f"The table has no column {name!r}. It has {', '.join(map(str, table.columns))}."
+            )
+    if table.empty:
+        raise ValueError("The table has no rows.")
+
+
+def numeric_column(table: pd.DataFrame, name: str) -> pd.Series:
+    values = pd.to_numeric(table[name], errors="coerce").astype(float)
+    if not (finite := np.isfinite(values)).all():
+        raise ValueError(
+            f"The column {name!r} must hold numbers, but has {table[name][~finite].tolist()[0]!r}."
+        )
+    return values
+
+
+def varying_labels(table: pd.DataFrame, fixed: list[str]) -> list[str]:
+    """The labels that tell apart rows which agree in the `fixed` columns."""
+    names = [name for name in label_columns(table) if name not in fixed]
+    # As text, because labels from sinter may be lists.
+    groups = table[[*fixed, *names]].map(str).groupby(fixed)
+    return [name for name in names if groups[name].nunique().max() > 1]

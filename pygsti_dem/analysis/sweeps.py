@@ -1,0 +1,194 @@
+"""Logical error rates, of one model or over a grid of parameters."""
+
+import contextlib
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from pygsti_dem.analysis.collection import collect
+from pygsti_dem.analysis.decoders import choose_decoders
+from pygsti_dem.analysis.grids import Family, grid, label
+from pygsti_dem.analysis.journal import Journal
+from pygsti_dem.analysis.models import BuildOptions, Source, name_priors
+from pygsti_dem.analysis.plans import Plan
+from pygsti_dem.analysis.postselection import Postselect
+from pygsti_dem.analysis.tables import check_confidence, to_table
+from pygsti_dem.diagnostics import progress_bar
+from pygsti_dem.textfiles import PathLike
+
+Noise = Mapping[str, Mapping[Any, float]]
+
+
+def logical_error_rate(circuit: Source, noise: Noise | None = None, **options: Any) -> pd.DataFrame:
+    """Sample one model and decode its shots.
+
+    Parameters
+    ----------
+    circuit
+        A stim circuit, a stim detector error model or an `EventModel`.
+    noise
+        The `NoiseModel` of a circuit.
+    **options
+        Those of `sweep`, such as `max_shots`, `priors`, `decoder`, `postselect` and `seed`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each decoder and choice of priors, with the columns that `sweep` describes.
+
+    Examples
+    --------
+    >>> import stim
+    >>> dem = stim.DetectorErrorModel("error(0.5) D0 \\n error(0.1) L0")
+    >>> table = logical_error_rate(dem, postselect="all", max_shots=10**6, seed=1)
+    >>> table[["shots", "rate", "discard_rate"]].round(2)
+         shots  rate  discard_rate
+    0  1000000   0.1           0.5
+    """
+    return sweep(circuit, noise, over={}, **options)
+
+
+def sweep(
+    circuit: Source | Callable[..., Source],
+    noise: Noise | Callable[..., Noise] | None = None,
+    *,
+    over: Mapping[str, Any],
+    priors: Any = "tailored",
+    decoder: Any = None,
+    postselect: Postselect = None,
+    max_shots: float = 10_000,
+    max_errors: float | None = None,
+    rounds: float | str | Callable[..., float] | None = None,
+    logical_qubits: int | str | Callable[..., int] | None = None,
+    confidence: float = 0.95,
+    labels: Mapping[str, Any] | None = None,
+    seed: int | None = None,
+    workers: Any = 1,
+    resume: PathLike | None = None,
+    progress: bool | None = None,
+    order: int = 1,
+    sign_decay: bool = False,
+    ignore_decomposition_failures: bool = False,
+) -> pd.DataFrame:
+    """Logical error rates at every combination of some parameters.
+
+    Parameters
+    ----------
+    circuit, noise
+        As for `logical_error_rate`, or functions that take swept parameters by name and return them.
+    over
+        The values of each parameter. The name ``p`` is special: noise that does not take it as an
+        argument is scaled by it, the H rates by its square root.
+    priors
+        What the decoder is told: ``"tailored"`` (the sampled model), ``"twirled"`` (its Pauli twirl), a
+        `NoiseModel`, a DEM, or a function that returns one. Several, as a list or a mapping from
+        labels, are compared on the same shots.
+    decoder
+        ``"pymatching"`` (the default), ``"pymatching-correlated"``, ``"bposd"``, ``"tesseract"``,
+        ``"tesseract-short-beam"``, a name built into sinter, or a `sinter.Decoder`. Several, as a list
+        or a mapping from labels, are compared on the same shots.
+    postselect
+        The detectors that must not fire: ``"all"``, a list of indices, or a function of a detector's
+        index and coordinates. With all of them, nothing is decoded or decomposed.
+    max_shots, max_errors
+        A point is finished at either. Shots include discards, and errors are those of its first row.
+    rounds
+        The number of rounds, for rates per round: a number, a swept name or a function.
+    logical_qubits
+        Likewise for rates per logical qubit. By default, the number of observables.
+    confidence
+        The confidence level of the ``_low`` and ``_high`` columns.
+    labels
+        Constant columns to add to the results.
+    seed
+        Makes the counts repeatable, whatever `workers` is.
+    workers
+        A number of processes, or a `distributed.Client`. With 1, everything runs in this process.
+    resume
+        A CSV file in sinter's format. Results are added as they come, and those of the same
+        experiments already there are counted.
+    progress
+        Whether to show a bar. By default, only for a long run in a terminal or notebook.
+    order, sign_decay, ignore_decomposition_failures
+        As for `to_dem`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each point, decoder and choice of priors. After those labels come ``shots``,
+        ``discards``, ``errors`` and ``rate`` (errors per kept shot). Where they apply there are
+        ``discard_rate``, ``rate_per_round``, ``rate_per_qubit`` and ``rate_per_qubit_round``. Each
+        rate has a ``_low`` and a ``_high``. Rows that share shots have ``difference``, their rate
+        less that of the first, and ``difference_stderr``.
+
+    Examples
+    --------
+    >>> import stim
+    >>> def memory(distance):
+    ...     return stim.Circuit.generated("repetition_code:memory", distance=distance, rounds=distance)
+    >>> noise = {"CX": {"H(IX)": 0.05, "S(XI)": 0.005}}
+    >>> table = sweep(memory, noise, over={"distance": [3, 5], "p": [1, 2]}, max_shots=1000)
+    >>> table[["distance", "p", "decoder", "priors", "shots"]]
+       distance  p     decoder    priors  shots
+    0         3  1  pymatching  tailored   1000
+    1         3  2  pymatching  tailored   1000
+    2         5  1  pymatching  tailored   1000
+    3         5  2  pymatching  tailored   1000
+    """
+    points = grid(over)
+    names = list(over)
+    if decoder is None:
+        decoder = "vacuous" if isinstance(postselect, str) and postselect == "all" else "pymatching"
+    plan = Plan(
+        circuit=Family(circuit, "the circuit", names),
+        noise=Family(noise, "the noise", names),
+        priors={name: Family(item, "the priors", names) for name, item in name_priors(priors).items()},
+        decoders=choose_decoders(decoder),
+        postselect=list(postselect) if isinstance(postselect, Iterator) else postselect,
+        rounds=Family(rounds, "rounds", names),
+        logical_qubits=Family(logical_qubits, "logical_qubits", names),
+        labels={name: label(name, value) for name, value in (labels or {}).items()},
+        options=BuildOptions(order, sign_decay, ignore_decomposition_failures),
+    )
+    plan.check_names(names)
+    check_confidence(confidence)
+    settings = _sampling_settings(max_shots, max_errors, seed, workers)
+    with _journal(resume, plan) as journal:
+        experiments = []
+        with contextlib.nullcontext() if progress is False else progress_bar("Building", len(points)) as bar:
+            for point in points:
+                experiments.append(plan.experiment(point))
+                if bar is not None:
+                    bar.update()
+        return to_table(collect(experiments, journal=journal, progress=progress, **settings), confidence)
+
+
+def _sampling_settings(max_shots: Any, max_errors: Any, seed: Any, workers: Any) -> dict[str, Any]:
+    return {
+        "max_shots": _whole(max_shots, "max_shots"),
+        "max_errors": None if max_errors is None else _whole(max_errors, "max_errors"),
+        "seed": None if seed is None else _whole(seed, "seed", least=0),
+        "workers": workers if hasattr(workers, "get_executor") else _whole(workers, "workers", most=1024),
+    }
+
+
+def _whole(value: Any, name: str, *, least: int = 1, most: int | None = None) -> int:
+    number: Any = value
+    if not isinstance(value, numbers.Real) or number % 1 != 0 or not least <= number <= (most or number):
+        span = f"from {least} to {most}" if most else f"of at least {least}"
+        raise ValueError(f"{name} must be a whole number {span}, but is {value!r}.")
+    return int(number)
+
+
+def _journal(path: PathLike | None, plan: Plan) -> contextlib.AbstractContextManager[Journal | None]:
+    if path is None:
+        return contextlib.nullcontext()
+    for choice in plan.decoders:
+        if not choice.resumable:
+            raise ValueError(
+                f"The decoder {choice.name} cannot be pickled, so its results could not be told from those "
+                "of other settings. Make it picklable, or leave out `resume`."
+            )
+    return contextlib.closing(Journal(path))

@@ -1,0 +1,127 @@
+import importlib.util
+import threading
+
+import numpy as np
+import pytest
+import sinter
+import stim
+
+from pygsti_dem.analysis import logical_error_rate
+from pygsti_dem.analysis.fingerprints import fingerprint
+
+from .support import Constant, assert_binomial, majority_fails, repetition, surface
+
+Dem = stim.DetectorErrorModel
+
+
+@pytest.fixture(params=["bposd", "tesseract", "tesseract-short-beam"])
+def hypergraph_decoder(request):
+    pytest.importorskip("ldpc" if request.param == "bposd" else "tesseract_decoder")
+    return request.param
+
+
+def test_hypergraph_decoders_take_a_majority_vote(hypergraph_decoder):
+    table = logical_error_rate(repetition(5, 0.2), decoder=["pymatching", hypergraph_decoder], seed=0)
+    assert_binomial(table.errors[1], 10_000, majority_fails(5, 0.2))
+    assert table.difference_stderr[1] == 0
+
+
+def test_hypergraph_decoders_use_hyperedges(hypergraph_decoder):
+    dem = Dem("error(0.2) D0 D1 D2 L0 \n error(0.1) D2 D3 D4 L9 \n detector D5")
+    assert logical_error_rate(dem, decoder=hypergraph_decoder, max_shots=500).errors[0] == 0
+
+
+def test_hypergraph_decoders_merge_decomposed_parts(hypergraph_decoder):
+    dem = Dem("error(0.2) D0 D1 L0 ^ D1 D2 \n error(0.01) D0 D1 \n error(0.01) D1 D2")
+    assert_binomial(logical_error_rate(dem, decoder=hypergraph_decoder, seed=0).errors[0], 10_000, 0.004)
+
+
+@pytest.mark.parametrize("decoder", ["pymatching", "pymatching-correlated", "bposd"])
+@pytest.mark.parametrize("step", [1, -1])
+def test_the_likelier_of_two_errors_with_the_same_detectors_is_chosen(decoder, step):
+    pytest.importorskip("ldpc" if decoder == "bposd" else "pymatching")
+    dem = Dem("\n".join(["error(0.2) D0 L0", "error(0.01) D0"][::step]))
+    assert_binomial(logical_error_rate(dem, decoder=decoder, seed=0).errors[0], 10_000, 0.01)
+
+
+def test_correlated_matching_beats_plain_matching_on_the_same_shots():
+    decoders = ["pymatching", "pymatching-correlated"]
+    table = logical_error_rate(surface(5, 0.01), decoder=decoders, max_shots=20_000, seed=0)
+    assert table.difference[1] < -3 * table.difference_stderr[1]
+
+
+@pytest.mark.parametrize("decoder", ["pymatching", sinter.BUILT_IN_DECODERS["pymatching"]])
+def test_hyperedges_are_decomposed_for_matching(decoder):
+    # PyMatching alone would drop the last error, and with it the weight that makes D0 D1 an edge.
+    edges = "error(0.0001) D0 D1 L0 \n error(0.0001) D2 D3 \n"
+    boundaries = "".join(f"error(0.02) D{k} \n" for k in range(4))
+    table = logical_error_rate(Dem(edges + boundaries + "error(0.3) D0 D1 D2 D3 L0"), decoder=decoder, seed=0)
+    assert table.rate[0] < 0.05
+
+
+def test_a_model_that_cannot_be_decomposed_is_refused_for_matching():
+    dem = Dem("error(0.1) D0 D1 D2 L0")
+    with pytest.raises(ValueError, match="D0 D1 D2(?s:.*)bposd"):
+        logical_error_rate(dem)
+    assert_binomial(logical_error_rate(dem, decoder=Constant(), seed=0).errors[0], 10_000, 0.1)
+
+
+def test_a_decoder_that_only_reads_files_works():
+    class ByFiles(sinter.Decoder):
+        def decode_via_files(self, **arguments):
+            sinter.BUILT_IN_DECODERS["pymatching"].decode_via_files(**arguments)
+
+    table = logical_error_rate(repetition(), decoder=["pymatching", ByFiles()], max_shots=500, seed=0)
+    assert table.decoder.tolist() == ["pymatching", "ByFiles"]
+    assert table.errors[0] == table.errors[1] > 0
+
+
+def test_decoders_and_priors_are_crossed():
+    decoders = {"no": Constant(0), "yes": Constant(1)}
+    table = logical_error_rate(repetition(), decoder=decoders, priors={"a": "tailored", "b": repetition()})
+    assert (table.decoder + table.priors).tolist() == ["noa", "nob", "yesa", "yesb"]
+    assert table.errors[1] + table.errors[2] == 10_000
+
+
+def test_predictions_of_the_wrong_shape_are_refused():
+    class Flat(Constant):
+        def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
+            return np.zeros(len(bit_packed_detection_event_data), dtype=np.uint8)
+
+    with pytest.raises(ValueError, match="Flat failed.*bit-packed"):
+        logical_error_rate(repetition(), decoder=Flat())
+
+
+def test_a_decoder_that_cannot_be_pickled_runs_only_here(tmp_path):
+    decoder = Constant()
+    decoder.lock = threading.Lock()
+    assert logical_error_rate(repetition(), decoder=decoder).errors[0] > 0
+    with pytest.raises(ValueError, match="cannot be pickled"):
+        logical_error_rate(repetition(), decoder=decoder, resume=tmp_path / "results.csv")
+    with pytest.raises(ValueError, match="workers=1"):
+        logical_error_rate(repetition(), decoder=decoder, workers=2)
+
+
+def test_fingerprint_follows_the_code_of_a_notebook_decoder():
+    def define(body="helper()", beam=1):
+        cell = {"__name__": "__main__", "BEAM": beam}
+        exec(f"def helper(): return BEAM\nclass Mine:\n def decode(self): return {body}, Mine, super()", cell)
+        return fingerprint(cell["Mine"]())
+
+    assert define() == define()
+    assert len({define(), define(body="-helper()"), define(beam=2), None}) == 4
+
+
+@pytest.mark.parametrize(
+    ("decoder", "message"),
+    [("mwpm", "Choose from"), ("Beam", "no package"), (Constant, "instance"), ([], "distinct names")],
+)
+def test_bad_decoders_are_named(decoder, message):
+    with pytest.raises(ValueError, match=message):
+        logical_error_rate(repetition(), decoder=decoder)
+
+
+def test_a_missing_extra_says_how_to_install_it(monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    with pytest.raises(ValueError, match=r"pip install 'pygsti-dem\[bposd\]'"):
+        logical_error_rate(repetition(), decoder="bposd")

@@ -1,0 +1,102 @@
+import math
+
+import numpy as np
+import pytest
+import stim
+
+from pygsti_dem.analysis import fit_threshold, sweep
+from pygsti_dem.diagnostics import NoiseWarning
+from pygsti_dem.library import surface_code, surface_code_noise
+from pygsti_dem.noise import NoiseModel
+
+from .support import assert_binomial, counts, majority_fails, repetition
+
+FLIP = stim.Circuit("R 0 \n X 0 \n M 0 \n OBSERVABLE_INCLUDE(0) rec[-1]")
+
+
+def test_every_point_of_the_grid_is_sampled_and_labelled():
+    over = {"distance": np.array([3, 5]), "p": np.linspace(0.1, 0.3, 3)}
+    table = sweep(repetition, over=over, rounds="distance", labels={"code": "repetition"}, seed=0)
+    assert table.columns[:5].tolist() == ["code", "distance", "p", "decoder", "priors"]
+    assert table.distance.tolist() == [3, 3, 3, 5, 5, 5]
+    for row in table.itertuples():
+        assert_binomial(row.errors, row.shots, majority_fails(row.distance, row.p))
+        assert (1 - 2 * row.rate_per_round) ** row.distance == pytest.approx(1 - 2 * row.rate)
+
+
+@pytest.mark.parametrize(
+    ("terms", "expected"),
+    [
+        ({"H(X)": 0.05}, lambda p: math.sin(0.05 * math.sqrt(p)) ** 2),
+        ({"S(X)": 0.01}, lambda p: (1 - math.exp(-0.02 * p)) / 2),
+    ],
+)
+def test_p_scales_a_noise_model_as_in_the_paper(terms, expected):
+    for row in sweep(
+        FLIP, NoiseModel({"X": terms}), over={"p": [0, 1, 4]}, max_shots=2e5, seed=0
+    ).itertuples():
+        assert_binomial(row.errors, row.shots, expected(row.p))
+
+
+def test_p_scales_only_noise_that_does_not_take_it():
+    options = {"over": {"p": [2, 4], "s": 0.01}, "seed": 0}
+    scaled = sweep(FLIP, lambda s: {"X": {"S(X)": s}}, **options)
+    taken = sweep(FLIP, lambda s, *, p: {"X": {"S(X)": s * p}}, **options)
+    assert counts(scaled) == counts(taken)
+
+
+def test_noise_in_the_circuit_is_not_scaled_silently():
+    with pytest.warns(NoiseWarning, match="not the noise written in the circuit"):
+        sweep(stim.Circuit("X_ERROR(0.1) 0") + FLIP, {"X": {"S(X)": 0.01}}, over={"p": [1]})
+
+
+def test_priors_may_depend_on_a_parameter():
+    def priors(belief):
+        return stim.DetectorErrorModel(f"error({belief}) D0 L0 \n error(0.1) D0 D1 \n error(0.1) D1")
+
+    table = sweep(repetition(), over={"belief": [0.1, 1e-6]}, priors=priors, seed=0)
+    assert table.rate[1] > 2 * table.rate[0]
+
+
+@pytest.mark.parametrize(
+    ("circuit", "over", "message"),
+    [
+        (repetition, {"d": [3]}, "Nothing depends on 'd'"),
+        (repetition(), {"p": [1]}, "Nothing depends on 'p'"),
+        (lambda d: repetition(d), {"distance": [3]}, "takes 'd'"),
+        (repetition, {"p": []}, "one or more"),
+        (repetition, {"p": [0.1, 0.1]}, "without repeats"),
+        (repetition, {"p": [math.nan]}, "finite"),
+        (repetition, {"p": [[0.1]]}, "Sweep over names"),
+        (repetition, {"p": range(10**12)}, "limit"),
+        (repetition, [0.1], "maps names"),
+        (lambda p: "circuit.stim", {"p": [0.1]}, "At p=0.1: Expected a stim circuit"),
+    ],
+)
+def test_bad_sweeps_are_named(circuit, over, message):
+    with pytest.raises(ValueError, match=message):
+        sweep(circuit, over=over)
+
+
+# Logical error probabilities at d = 3, 5, 7 from an independent leading-order calculation.
+REFERENCE_SHOTS = 30_000
+REFERENCE = {
+    0: {0.006: (0.0045, 0.0025, 0.0013), 0.010: (0.010, 0.012, 0.0085), 0.014: (0.021, 0.028, 0.030)},
+    1: {0.006: (0.0062, 0.0060, 0.0043), 0.010: (0.017, 0.027, 0.034), 0.014: (0.029, 0.067, 0.099)},
+}
+
+
+@pytest.mark.filterwarnings("ignore::pygsti_dem.diagnostics.AccuracyWarning")
+@pytest.mark.parametrize(("coherence", "low", "high"), [(0, 0.010, 0.013), (1, 0.006, 0.007)])
+def test_surface_code_agrees_with_the_independent_table(coherence, low, high):
+    over = {"coherence": coherence, "distance": [3, 5, 7], "infidelity": [0.004, 0.006, 0.010, 0.014]}
+    table = sweep(surface_code, surface_code_noise, over=over, max_shots=20_000, seed=0)
+    fit, table = fit_threshold(table), table.query("infidelity > 0.004")
+    expected = np.array(
+        [REFERENCE[coherence][row.infidelity][row.distance // 2 - 1] for row in table.itertuples()]
+    )
+    pooled = (table.errors + expected * REFERENCE_SHOTS) / (table.shots + REFERENCE_SHOTS)
+    variance = pooled * (1 - pooled) * (1 / table.shots + 1 / REFERENCE_SHOTS)
+    assert ((table.rate - expected) ** 2 / variance).sum() < 27.9  # The 99.9% point for nine values.
+    assert fit.uncertainty < 0.001
+    assert low - 2 * fit.uncertainty < fit.threshold < high + 2 * fit.uncertainty
