@@ -8,6 +8,7 @@ from pygsti_dem.noise.superoperators import pauli_names
 
 ONE_QUBIT_PAULIS = pauli_names(1)[1:]
 TWO_QUBIT_PAULIS = pauli_names(2)[1:]
+_CULTIVATION_GATES = ("H", "C_ZYX", "C_XNYZ", "C_ZNYX")
 
 
 def surface_code_noise(infidelity: float, *, coherence: float) -> NoiseModel:
@@ -65,7 +66,7 @@ def gross_code_noise(*, idle_hx: float = 0.0, cnot_hxx: float = 0.0) -> NoiseMod
     )
 
 
-def cultivation_noise(*, coherence: float, one_qubit_gates: Iterable[str] = ("H",)) -> NoiseModel:
+def cultivation_noise(*, coherence: float, one_qubit_gates: Iterable[str] = _CULTIVATION_GATES) -> NoiseModel:
     """Depolarizing noise plus Z-type errors that are partly coherent. The CZ infidelity is 0.00165.
 
     Parameters
@@ -81,9 +82,10 @@ def cultivation_noise(*, coherence: float, one_qubit_gates: Iterable[str] = ("H"
     0.00021
     """
     check_range("coherence", coherence)
+    gates = one_qubit_gates.split() if isinstance(one_qubit_gates, str) else one_qubit_gates
     one = _terms(dict.fromkeys(ONE_QUBIT_PAULIS, 6e-5), {"Z": 2.4e-4}, coherence)
     cz = _terms(dict.fromkeys(TWO_QUBIT_PAULIS, 3e-5), {"ZI": 3e-4, "IZ": 3e-4, "ZZ": 6e-4}, coherence)
-    entries = {"CZ": cz} | dict.fromkeys([*one_qubit_gates, "idle", "measure_idle"], one)
+    entries = {"CZ": cz} | dict.fromkeys([*gates, "idle", "measure_idle"], one)
     return NoiseModel(entries | dict.fromkeys(("measure", "reset"), {"S(X)": 6e-4}))
 
 

@@ -7,7 +7,9 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from pygsti_dem.noise import NoiseModel
 from pygsti_dem.program import noisy_circuit
+from pygsti_dem.program.lowering import lower
 from pygsti_dem.validation.network import Network
 from pygsti_dem.validation.schedule import schedule
 
@@ -22,7 +24,9 @@ class Experiment:
 
     def __init__(self, circuit: stim.Circuit, noise: Noise, sweep_bits: Sequence[bool] | None) -> None:
         _check_size(circuit)
-        noisy = _without_sweeps(noisy_circuit(circuit, noise), sweep_bits)
+        noisy = noisy_circuit(circuit, noise)
+        lower(noisy, NoiseModel(), sweep_bits=sweep_bits)  # Only to refuse the same bad input as to_events.
+        noisy = _without_sweeps(noisy, sweep_bits)
         network = Network(noisy)
         self.steps, self.flips = schedule(network.channels), network.flips
         self.reference = _noiseless_parities(noisy)

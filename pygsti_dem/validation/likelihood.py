@@ -133,7 +133,8 @@ def _failures_allowed(significance: float, bootstraps: int) -> int:
         raise ValueError(f"significance={significance!r} is not allowed. Give a number between 0 and 1.")
     if not isinstance(bootstraps, numbers.Integral) or not 1 / significance <= bootstraps <= MAX_BOOTSTRAPS:
         raise ValueError(
-            f"bootstraps={bootstraps!r} is not allowed. Give a whole number from 1/significance to {MAX_BOOTSTRAPS}."
+            f"bootstraps={bootstraps!r} is not allowed. "
+            f"Give a whole number from 1/significance to {MAX_BOOTSTRAPS}."
         )
     return int(significance * (bootstraps + 1))
 

@@ -14,7 +14,6 @@ import stim
 from numpy.typing import NDArray
 
 from pygsti_dem.noise import ErrorGenerator
-from pygsti_dem.noise.tags import looks_like_generator
 from pygsti_dem.validation.channels import Channel, gate_unitary, generator_channel, pauli_channel
 
 _IGNORED = ("TICK", "QUBIT_COORDS", "SHIFT_COORDS")
@@ -47,9 +46,10 @@ class Network:
         elif name in ("E", "ELSE_CORRELATED_ERROR"):
             self._add_correlated_error(name, args[0], instruction.targets_copy())
         elif name in ("I_ERROR", "II_ERROR"):
-            for group in instruction.target_groups() if looks_like_generator(instruction.tag) else ():
+            for group in instruction.target_groups():
                 matrix, qubits = _tag_channel(instruction.tag, tuple(target.value for target in group))
-                self._add(matrix, *(self._wire_of[qubit] for qubit in qubits))
+                if len(matrix) > 1:
+                    self._add(matrix, *(self._wire_of[qubit] for qubit in qubits))
         elif name not in _IGNORED:
             for group in instruction.target_groups():
                 self._add_operation(name, args, group)
