@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pygsti_dem.analysis.experiments import describe
 from pygsti_dem.analysis.tables import label_columns
 
 
@@ -31,3 +32,17 @@ def varying_labels(table: pd.DataFrame, fixed: list[str]) -> list[str]:
     # As text, because labels from sinter may be lists.
     groups = table[[*fixed, *names]].map(str).groupby(fixed)
     return [name for name in names if groups[name].nunique().max() > 1]
+
+
+def only_parameter(table: pd.DataFrame, distance: str) -> str:
+    names = [name for name in varying_labels(table, [distance]) if pd.api.types.is_numeric_dtype(table[name])]
+    if len(names) != 1:
+        raise ValueError(f"Name the parameter to fit: the numbers that vary at one distance are {names}.")
+    return names[0]
+
+
+def families(table: pd.DataFrame, axes: list[str]) -> dict[str, pd.DataFrame]:
+    """Split a table by every label but the axes, under names such as "priors=twirled"."""
+    names = varying_labels(table, axes)
+    keys = [describe(dict(zip(names, row[1:], strict=True))) for row in table[names].itertuples()]
+    return dict(iter(table.groupby(np.array(keys), sort=False)))

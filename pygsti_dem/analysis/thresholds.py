@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pygsti_dem.analysis.scaling import Scaling, fit_scaling
-from pygsti_dem.analysis.selection import numeric_column, require_columns, varying_labels
+from pygsti_dem.analysis.selection import numeric_column, only_parameter, require_columns, varying_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +95,7 @@ def fit_threshold(
         raise ValueError(f"window is a factor above 1, but got {window!r}.")
     table = table.drop(columns="fitted", errors="ignore").reset_index(drop=True)
     require_columns(table, distance, "shots", "errors")
-    parameter = parameter or _only_parameter(table, distance)
+    parameter = parameter or only_parameter(table, distance)
     points = _points(table, parameter, distance)
     scaling, used = _fit_near_threshold(points, window)
     fitted = points[used]
@@ -113,13 +113,6 @@ def fit_threshold(
         distance=distance,
         _scaling=scaling,
     )
-
-
-def _only_parameter(table: pd.DataFrame, distance: str) -> str:
-    names = [name for name in varying_labels(table, [distance]) if pd.api.types.is_numeric_dtype(table[name])]
-    if len(names) != 1:
-        raise ValueError(f"Name the parameter to fit: the numbers that vary at one distance are {names}.")
-    return names[0]
 
 
 def _points(table: pd.DataFrame, parameter: str, distance: str) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import pytest
 import sinter
 
 from pygsti_dem.analysis import logical_error_rate, read_results, sweep
+from pygsti_dem.cli.main import main
 
 from .support import Constant, assert_binomial, counts, majority_fails, repetition
 
@@ -108,7 +109,7 @@ def test_a_dead_worker_process_is_an_error_and_not_a_hang(seed):
     assert not multiprocessing.active_children()
 
 
-def test_dask_counts_each_batch_once_when_a_worker_dies(tmp_path):
+def test_dask_counts_each_batch_once_when_a_worker_dies(tmp_path, capsys):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
     scheduler = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
@@ -122,6 +123,11 @@ def test_dask_counts_each_batch_once_when_a_worker_dies(tmp_path):
     ):
         table = sweep(repetition, workers=client, resume=path, **options)
         assert marker.exists()
+        repetition().to_file(tmp_path / "vote.dem")
+        command = ["sample", str(tmp_path / "vote.dem"), "--seed", "1"]
+        assert main([*command, "--scheduler", cluster.scheduler_address]) == 0
+        remote = capsys.readouterr().out
+        assert main(command) == 0 and capsys.readouterr().out == remote
         with pytest.raises(ValueError, match="no set of their errors"):
             logical_error_rate(repetition(), priors=repetition()[1:2] + repetition(3, 0)[:1], workers=client)
     assert counts(table) == counts(sweep(repetition, **options))
