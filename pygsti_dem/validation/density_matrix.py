@@ -10,44 +10,57 @@ from pygsti_dem.validation.register import Register
 from pygsti_dem.validation.schedule import Step, live_counts
 
 MAX_ENTRIES = 2**27  # 1 GiB, of which a step holds three copies.
+MAX_BRANCHES = 2**20
 
 
-def branching_cost(steps: list[Step], masks: dict[int, int]) -> float:
-    """How many numbers `density_matrix_distribution` updates. Infinite where they do not fit."""
-    basis: list[int] = []
-    sizes = []
-    for step, live in zip(steps, live_counts(steps), strict=True):
-        mask = 0 if isinstance(step, Channel) else masks[step]
-        for vector in basis:
-            mask = min(mask, mask ^ vector)
-        basis += [mask] if mask else []
-        sizes.append(4**live * 2 ** len(basis))
-    return _total(sizes)
-
-
-def density_matrix_distribution(
-    steps: list[Step], masks: dict[int, int], start: int, num_bits: int
-) -> NDArray:
-    """Probabilities by history, with one unnormalised density matrix for each partial history.
+class Branching:
+    """One unnormalised density matrix for each partial history, and what each reading does to them.
 
     Records count only through the history bits that they flip, so branches that agree on those merge.
+    A branch is dropped once a bit in the mask `quiet` has ended at 1.
+
+    Attributes
+    ----------
+    histories
+        The history of each final branch.
+    cost
+        How many numbers `probabilities` updates. Infinite where they do not fit.
     """
-    register, histories = Register(np.ones(1), (), 4), np.array([start])
-    for step in steps:
-        if isinstance(step, Channel):
-            register = register.after(step.transfer_matrix(), step.wires)
-            continue
-        (trace, _, _, z), others = register.leading((step,))
-        zero, one, flipped = (trace + z) / 2, (trace - z) / 2, histories ^ masks[step]
-        if flipped[0] in histories:  # The histories form a coset, so they all recur or none does.
-            order = np.argsort(histories)
-            values = zero + one[:, order[np.searchsorted(histories, flipped, sorter=order)]]
-        else:
-            values, histories = np.hstack([zero, one]), np.concatenate([histories, flipped])
-        register = Register(values, others, 4)
-    distribution = np.zeros(2**num_bits)
-    distribution[histories] = register.values.ravel()
-    return distribution
+
+    def __init__(self, steps: list[Step], masks: dict[int, int], start: int, quiet: int = 0) -> None:
+        self._steps, self._masks, self._start = steps, masks, start
+        self._settled: dict[int, int] = {}
+        for wire in (step for step in reversed(steps) if not isinstance(step, Channel)):
+            self._settled[wire] = quiet & masks[wire]
+            quiet &= ~masks[wire]
+        self.histories, self.cost = np.array([start]), 0.0
+        for step, live in zip(steps, live_counts(steps), strict=True):
+            if not isinstance(step, Channel):
+                self.histories = self._after_reading(self.histories, step)
+            self.cost += _total([4**live * len(self.histories)])
+            if self.cost == np.inf or len(self.histories) > MAX_BRANCHES:
+                self.cost = np.inf
+                break
+
+    def probabilities(self) -> NDArray:
+        """The probability of each of `histories`."""
+        register, histories = Register(np.ones(1), (), 4), np.array([self._start])
+        for step in self._steps:
+            if isinstance(step, Channel):
+                register = register.after(step.transfer_matrix(), step.wires)
+                continue
+            (trace, _, _, z), others = register.leading((step,))
+            earlier, histories = histories, self._after_reading(histories, step)
+            values = np.zeros((len(trace), len(histories)))
+            for sources, sign in ((histories, 0.5), (histories ^ self._masks[step], -0.5)):
+                columns = np.searchsorted(earlier, sources).clip(max=len(earlier) - 1)
+                values += (0.5 * trace + sign * z).take(columns, axis=1) * (earlier[columns] == sources)
+            register = Register(values, others, 4)
+        return register.values.ravel()
+
+    def _after_reading(self, histories: NDArray, wire: int) -> NDArray:
+        reached = np.union1d(histories, histories ^ self._masks[wire])
+        return reached[reached & self._settled[wire] == 0]
 
 
 def parity_cost(steps: list[Step], flips: dict[int, set[int]]) -> float:

@@ -13,6 +13,7 @@ from pygsti_dem.validation.schedule import live_counts
 from pygsti_dem.validation.trajectories import sample_parities
 
 MAX_HISTORY_BITS = 24
+MAX_POSTSELECTED_BITS = 62  # A history is one 64-bit integer.
 MAX_SAMPLE_BITS = 2**31
 
 
@@ -45,6 +46,43 @@ def exact_distribution(
             f"limit of {MAX_HISTORY_BITS} in all. Use exact_detection_rates or exact_samples."
         )
     return _distribution(Experiment(circuit, noise, sweep_bits))
+
+
+def exact_postselection(
+    circuit: stim.Circuit, noise: Noise = None, *, sweep_bits: Sequence[bool] | None = None
+) -> NDArray:
+    """The probability that no detector fires, for each value of the observables.
+
+    Only the kept branch is followed, so this reaches circuits that `exact_distribution` cannot.
+
+    Parameters
+    ----------
+    circuit, noise, sweep_bits
+        As for `to_events`. Up to 13 qubits may be in use at once, with 62 detectors and observables.
+
+    Returns
+    -------
+    numpy.ndarray
+        Bit k of the index is observable k. The sum is the fraction of shots that are kept.
+
+    Examples
+    --------
+    >>> text = "X_ERROR(0.1) 0 1\\nM 0 1\\nDETECTOR rec[-1] rec[-2]\\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    >>> exact_postselection(stim.Circuit(text)).round(6)
+    array([0.81, 0.01])
+    """
+    check_circuit(circuit)
+    detectors, observables = circuit.num_detectors, circuit.num_observables
+    if detectors + observables > MAX_POSTSELECTED_BITS or observables > MAX_HISTORY_BITS:
+        raise ValueError(
+            f"{detectors} detectors and {observables} observable(s) are past the limits of "
+            f"{MAX_POSTSELECTED_BITS} in all and {MAX_HISTORY_BITS} observables. Use exact_samples."
+        )
+    experiment = Experiment(circuit, noise, sweep_bits)
+    branching = density_matrix.Branching(experiment.steps, *experiment.masks(), quiet=2**detectors - 1)
+    if branching.cost == np.inf:
+        raise _too_large(experiment)
+    return np.bincount(branching.histories >> detectors, branching.probabilities(), 2**observables)
 
 
 def exact_detection_rates(
@@ -118,18 +156,19 @@ def exact_samples(
 
 def _distribution(experiment: Experiment) -> NDArray:
     steps, (masks, start) = experiment.steps, experiment.masks()
-    pure, mixed = state_vector.state_vector_cost(steps), density_matrix.branching_cost(steps, masks)
-    if min(pure, mixed) == np.inf:
+    pure, branching = state_vector.state_vector_cost(steps), density_matrix.Branching(steps, masks, start)
+    if min(pure, branching.cost) == np.inf:
         raise _too_large(experiment)
-    if pure <= mixed:
+    if pure <= branching.cost:
         return state_vector.state_vector_distribution(steps, masks, start, len(experiment.reference))
-    return density_matrix.density_matrix_distribution(steps, masks, start, len(experiment.reference))
+    return np.bincount(branching.histories, branching.probabilities(), 2 ** len(experiment.reference))
 
 
 def _too_large(experiment: Experiment) -> ValueError:
     return ValueError(
         f"This circuit has {max(live_counts(experiment.steps))} qubits in use at once, and its density "
-        f"matrices would pass the limit of {density_matrix.MAX_ENTRIES} numbers. A state vector needs "
+        f"matrices would pass the limit of {density_matrix.MAX_ENTRIES} numbers or "
+        f"{density_matrix.MAX_BRANCHES} branches. A state vector needs "
         f"coherent noise and at most {state_vector.MAX_WIRES} qubits and records. Use exact_samples, or a "
         "smaller circuit."
     )

@@ -8,15 +8,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pygsti_dem import ErrorGenerator, library
+from pygsti_dem.library.steane import FACES
 from pygsti_dem.validation import (
     exact_detection_rates,
     exact_distribution,
+    exact_postselection,
     exact_samples,
     likelihood_ratio_test,
     state_vector,
     total_variation_distance,
 )
-from pygsti_dem.validation.density_matrix import density_matrix_distribution, parity_cost
+from pygsti_dem.validation.density_matrix import Branching, parity_cost
 from pygsti_dem.validation.experiment import Experiment
 from pygsti_dem.validation.likelihood import depolarized
 from pygsti_dem.validation.schedule import live_counts
@@ -58,6 +60,7 @@ def test_stored_cases(path):
         for history, probability in answers["exact_histories"].items():
             assert distribution[int(history[::-1], 2)] == pytest.approx(probability, abs=1e-13)
         assert distribution.sum() == pytest.approx(1, abs=1e-13)
+        assert exact_postselection(circuit) == pytest.approx(distribution[:: 2 ** len(rates)], abs=1e-13)
         assert rates == pytest.approx(marginals(distribution, len(rates)), abs=1e-13)
 
 
@@ -157,9 +160,18 @@ def test_state_vector_in_blocks_agrees_with_density_matrices(monkeypatch):
     monkeypatch.setattr(state_vector, "_BLOCK_WIRES", 7)
     circuit = library.surface_code(2, 3)
     experiment = Experiment(circuit, library.random_coherent_noise(0.05, seed=0), None)
-    arguments = experiment.steps, *experiment.masks(), circuit.num_detectors + 1
-    pure = state_vector.state_vector_distribution(*arguments)
-    assert total_variation_distance(pure, density_matrix_distribution(*arguments)) < 1e-13
+    arguments = experiment.steps, *experiment.masks()
+    pure = state_vector.state_vector_distribution(*arguments, circuit.num_detectors + 1)
+    branching = Branching(*arguments)
+    assert total_variation_distance(pure[branching.histories], branching.probabilities()) < 1e-13
+
+
+@pytest.mark.parametrize("circuit", [library.surface_code(2, 3), library.steane_code(1, basis="X")])
+def test_postselection_is_the_quiet_part_of_the_distribution(circuit):
+    noise = library.random_cptp_noise(0.02, seed=0)
+    quiet = exact_distribution(circuit, noise)[:: 2**circuit.num_detectors]
+    assert quiet[1] > 1e-6
+    assert exact_postselection(circuit, noise) == pytest.approx(quiet, abs=1e-14)
 
 
 def test_two_rounds_of_distance_three_agree_with_trajectories():
@@ -210,6 +222,8 @@ def test_a_map_that_is_not_completely_positive_has_a_distribution_but_no_samples
         (lambda: exact_detection_rates(library.surface_code(4, 3)), "density matrices"),
         (lambda: exact_detection_rates(library.surface_code(7, 3)), "24 qubits at once"),
         (lambda: exact_detection_rates(library.surface_code(3, 10**6)), "gate targets"),
+        (lambda: exact_postselection(library.surface_code(5)), "limits of 62"),
+        (lambda: exact_postselection(library.surface_code(4, 3)), "density matrices"),
         (lambda: exact_samples(library.gross_code(), shots=1), "256 qubits"),
         (lambda: exact_samples(library.steane_code(), shots=10**12), "shots="),
         (lambda: exact_distribution("H 0"), "stim.Circuit"),
@@ -223,3 +237,13 @@ def test_a_map_that_is_not_completely_positive_has_a_distribution_but_no_samples
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_postselected_rotations_of_the_steane_code_add_over_its_seven_lines():
+    # Seven logical operators of weight 3 add as amplitudes: 49 h**6, where independent events give 7 h**6.
+    faces = " ".join("*".join(f"X{qubit}" for qubit in face) for face in FACES)
+    checks = "DETECTOR rec[-4]\nDETECTOR rec[-3]\nDETECTOR rec[-2]\nOBSERVABLE_INCLUDE(0) rec[-1]"
+    encode = "RX 0 1 2 3\nCX 2 4 2 5 0 2 0 4 0 6 1 2 1 5 1 6 3 4 3 5 3 6"
+    circuit = stim.Circuit(f"{encode}\nI_ERROR[H(Z)=0.03] 0 1 2 3 4 5 6\nMPP {faces} X0*X1*X2\n{checks}")
+    kept = exact_postselection(circuit)
+    assert kept[1] / kept.sum() == pytest.approx(49 * 0.03**6, rel=0.01)
