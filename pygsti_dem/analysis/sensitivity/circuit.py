@@ -1,0 +1,199 @@
+"""`sensitivity`: trace a circuit once, then ask about any of its probabilities."""
+
+import functools
+import numbers
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import stim
+from numpy.typing import NDArray
+
+from pygsti_dem.analysis.postselection import Postselect, postselected
+from pygsti_dem.analysis.sensitivity.entries import with_every_hamiltonian
+from pygsti_dem.analysis.sensitivity.form import SensitivityForm
+from pygsti_dem.analysis.sensitivity.parameters import Name, Parameters
+from pygsti_dem.analysis.sensitivity.rates import Rates, all_rates
+from pygsti_dem.analysis.sensitivity.response import combine_fixed_channels, find_response, weigh
+from pygsti_dem.diagnostics import NoiseWarning, warn
+from pygsti_dem.engine.compiled import Noise
+from pygsti_dem.engine.leading_order import sum_terms
+from pygsti_dem.engine.trace import Trace
+from pygsti_dem.engine.trust import warn_of_large_rates
+from pygsti_dem.events.bitsets import bit_names
+from pygsti_dem.events.model import Indices, _checked
+from pygsti_dem.noise.model import as_noise_model
+from pygsti_dem.program.instructions import MAX_OPERATIONS
+from pygsti_dem.program.lowering import lower
+
+
+class Sensitivity:
+    """The leading-order probabilities of a circuit as functions of its rates. Get one from `sensitivity`.
+
+    Attributes
+    ----------
+    parameters : list of (str, str)
+        The (key, label) of each item of θ, in the noise model's order and spelling.
+    noise : NoiseModel
+        The model, with any terms that `all_hamiltonian` added.
+    num_detectors, num_observables : int
+    """
+
+    def __init__(self, _trace: Trace, _parameters: Parameters) -> None:
+        program, self._parameters = _trace.program, _parameters
+        self.parameters: list[Name] = _parameters.names[: _parameters.count]
+        self.noise = _parameters.noise
+        self.num_detectors, self.num_observables = program.num_detectors, program.num_observables
+        self._declarations, self._event_sizes = program.declarations, np.diff(_trace.events.start)
+        self._events_of_bit = _trace.events.matrix(self.num_detectors + self.num_observables).tocsr()
+        self._response = find_response(_trace)
+        is_fixed = np.arange(len(program.rates)) >= _parameters.count
+        combine_fixed_channels(self._response, _trace, is_fixed & (_parameters.sectors == "P"))
+
+    def rates(self, given: Rates = None) -> NDArray:
+        """θ: the current rates, or others.
+
+        Parameters
+        ----------
+        given
+            A noise model, in which a missing term is zero; or changes to the current rates, like
+            ``{("CX", "H(ZX)"): 0.01}``; or θ itself.
+        """
+        return all_rates(self._parameters, given)[: self._parameters.count]
+
+    def detector(self, index: int) -> SensitivityForm:
+        """The probability that a detector fires."""
+        return self.product(detectors=[index])
+
+    def observable(self, index: int) -> SensitivityForm:
+        """The probability that an observable flips, before any decoding or postselection."""
+        return self.product(observables=[index])
+
+    def product(self, detectors: Indices = (), observables: Indices = ()) -> SensitivityForm:
+        """The probability p that an odd number of these flip. Their product has the mean 1 - 2p."""
+        bits = self._bits(detectors, observables)
+        events, flips = self._flips(bits)
+        name = f"{'parity' if len(bits) > 1 else 'flip'} of {self._listed(bits)}"
+        return self._form(name, events[flips % 2 == 1])
+
+    def event(self, detectors: Indices = (), observables: Indices = ()) -> SensitivityForm:
+        """The rate of the event that flips exactly these, which is zero if no error does."""
+        bits = np.unique(self._bits(detectors, observables))
+        events, flips = self._flips(bits)
+        is_exact = (flips == len(bits)) & (self._event_sizes[events] == len(bits))
+        return self._form(f"event {self._listed(bits)}", events[is_exact])
+
+    def discard(self, postselect: Postselect | int = None) -> SensitivityForm:
+        """The summed rate of the events that flip at least one postselected detector.
+
+        Parameters
+        ----------
+        postselect
+            Detector indices, a boolean mask, or a function of a detector's index and coordinates.
+            The default is all detectors.
+        """
+        return self._form("discard", self._flips(self._chosen(postselect))[0])
+
+    def detection_rate(self, detectors: Postselect | int = None) -> SensitivityForm:
+        """The probability that a detector fires, averaged over detectors chosen as in `discard`."""
+        chosen = self._chosen(detectors)
+        if not len(chosen):
+            raise ValueError("There are no detectors to average over. Choose at least one.")
+        events, flips = self._flips(chosen)
+        return self._form("mean detection rate", events, flips / len(chosen))
+
+    def _bits(self, detectors: Indices, observables: Indices) -> NDArray:
+        later = _checked(observables, self.num_observables, "Observable L") + self.num_detectors
+        bits = np.concatenate([_checked(detectors, self.num_detectors, "Detector D"), later])
+        if not len(bits):
+            raise ValueError("No detector or observable was named. Give at least one.")
+        return bits
+
+    def _chosen(self, detectors: Postselect | int) -> NDArray:
+        if detectors is None:
+            return np.arange(self.num_detectors)
+        if isinstance(detectors, int | numbers.Integral):
+            return self._bits(detectors, ())
+        return np.flatnonzero(postselected(detectors, self._declared))
+
+    @functools.cached_property
+    def _declared(self) -> stim.DetectorErrorModel:
+        return stim.DetectorErrorModel(self._declarations)
+
+    def _flips(self, bits: NDArray) -> tuple[NDArray, NDArray]:
+        """The events that flip any of these bits, and how many each flips."""
+        return np.unique(self._events_of_bit[bits].indices, return_counts=True)
+
+    def _listed(self, bits: NDArray) -> str:
+        return bit_names(bits[:6], self.num_detectors) + (
+            f" and {len(bits) - 6} more" if len(bits) > 6 else ""
+        )
+
+    def _form(self, name: str, events: NDArray, weights: NDArray | None = None) -> SensitivityForm:
+        weights = np.ones(len(events)) if weights is None else weights
+        form = weigh(self._response, events, weights, self._parameters.is_coherent)
+        return SensitivityForm(name, form, self._parameters)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Sensitivity: {len(self.parameters)} parameters, {self.num_detectors} detectors, "
+            f"{self.num_observables} observables>"
+        )
+
+
+def sensitivity(
+    circuit: stim.Circuit,
+    noise: Noise = None,
+    *,
+    all_hamiltonian: bool | str | Iterable[str] = False,
+    circuit_noise: str | None = None,
+    sweep_bits: Sequence[bool] | None = None,
+    max_operations: int = MAX_OPERATIONS,
+) -> Sensitivity:
+    """How a circuit's detectors, observables and discard rate depend on each rate of its noise.
+
+    Parameters
+    ----------
+    circuit, noise, sweep_bits, max_operations
+        As for `to_events`. Each term of `noise` is a parameter, even if its rate is zero.
+    all_hamiltonian
+        Keys, like ``["CZ", "H"]``, whose entries get every H term that they lack, at rate zero. A gate
+        covers all its per-location entries, or gets a new entry if it has none. True covers the whole model.
+    circuit_noise
+        What becomes of the circuit's own tags and channels. "fixed" holds them at their rates, so that forms
+        gain a `constant`. "parameters" appends them to θ, keyed by their instruction. The default is
+        "parameters" without a noise model, and otherwise "fixed" with a warning.
+
+    Examples
+    --------
+    Two rotations add, so the detector fires with probability 4h² + 2s:
+
+    >>> circuit = stim.Circuit("X 0 0 \\n M 0 \\n DETECTOR rec[-1]")
+    >>> s = sensitivity(circuit, {"X": {"H(X)": 0.01, "S(X)": 1e-4}})
+    >>> s.parameters
+    [('X', 'H(X)'), ('X', 'S(X)')]
+    >>> s.detector(0).quadratic.tolist(), s.detector(0).linear.tolist()
+    ([[4.0, 0.0], [0.0, 0.0]], [0.0, 2.0])
+    """
+    if circuit_noise not in (None, "fixed", "parameters"):
+        raise ValueError(
+            f"circuit_noise={circuit_noise!r:.60} is not available. Use 'fixed' or 'parameters'."
+        )
+    model = with_every_hamiltonian(as_noise_model(noise), all_hamiltonian)
+    trace = Trace(lower(circuit, model, sweep_bits=sweep_bits, max_operations=max_operations))
+    includes_circuit = circuit_noise == "parameters" or (circuit_noise is None and noise is None)
+    parameters = Parameters(trace.program, model, includes_circuit)
+    if circuit_noise is None:
+        _warn_of_fixed_noise(parameters)
+    sums = sum_terms(trace, parameters.rates)
+    warn_of_large_rates(trace, sums, sums.powers())
+    return Sensitivity(trace, parameters)
+
+
+def _warn_of_fixed_noise(parameters: Parameters) -> None:
+    if len(fixed := np.flatnonzero(parameters.rates[parameters.count :])):
+        warn(
+            f"The circuit has noise of its own, such as {parameters.names[parameters.count + fixed[0]][0][:60]}, "
+            "which is held fixed: add a form's `constant` to its quadratic and linear parts. Pass "
+            "circuit_noise='fixed' to accept that, or 'parameters' to vary those rates too.",
+            NoiseWarning,
+        )

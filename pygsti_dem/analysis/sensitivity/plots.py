@@ -1,0 +1,112 @@
+"""Pictures of a form's tables. matplotlib is imported on first use."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MAX_MATRIX_SIZE = 2_000
+MAX_TICKS = 40
+MAX_BUDGET_BARS = 20
+
+_COHERENT, _STOCHASTIC = "#c2452d", "#5b8db8"
+
+
+def check_matrix_size(size: int) -> None:
+    if size > MAX_MATRIX_SIZE:
+        raise ValueError(
+            f"{size:,} parameters are past the limit of {MAX_MATRIX_SIZE:,} for a heat map. "
+            "Select some, like plot_matrix(['CX 3 4', 'H 3'])."
+        )
+
+
+def heat_map(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Axes":
+    _require_terms(table)
+    side = float(np.clip(2 + 0.22 * len(table), 3.5, 9))
+    ax = ax or _new_axes(side + 1, side)
+    reach = np.abs(table.to_numpy()).max() or 1
+    image = ax.imshow(table.to_numpy(), cmap="RdBu_r", vmin=-reach, vmax=reach)
+    ax.figure.colorbar(image, ax=ax, label="M (probability per product of rates)", shrink=0.8)
+    keys = table.index.get_level_values("key")
+    starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+    if len(table) <= MAX_TICKS:
+        ticks, labels = np.arange(len(table)), [_text(row) for row in table.index]
+    else:
+        ticks = starts[:: -(-len(starts) // MAX_TICKS)]
+        labels = [_text(key) for key in keys[ticks]]
+    ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
+    ax.set_yticks(ticks, labels, fontsize="small")
+    for edge in starts[1:] - 0.5 if len(starts) <= MAX_TICKS else ():
+        ax.axhline(edge, color="0.4", linewidth=0.6)
+        ax.axvline(edge, color="0.4", linewidth=0.6)
+    ax.set_title(f"Sensitivity matrix: {name}")
+    return ax
+
+
+def twin_bars(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Axes":
+    _require_terms(table)
+    largest = np.argsort(-np.maximum(table.coherent, table.stochastic).to_numpy(), kind="stable")[:MAX_TICKS]
+    shown = table.iloc[np.sort(largest)]
+    ax = ax or _new_axes(max(5, 1.5 + 0.36 * len(shown)), 4)
+    places = np.arange(len(shown))
+    ax.bar(places - 0.2, shown.coherent, 0.4, color=_COHERENT, label="H(P) at rate θ")
+    ax.bar(places + 0.2, shown.stochastic, 0.4, color=_STOCHASTIC, label="S(P) at rate θ²")
+    for place, row in enumerate(shown.itertuples()):
+        if row.stochastic:
+            top = (place, max(row.coherent, row.stochastic))
+            ratio = f"×{row.amplification:.{2 if row.amplification < 10 else 0}f}"
+            ax.annotate(ratio, top, (0, 2), textcoords="offset points", ha="center", fontsize="x-small")
+    ax.set_xticks(places, [_text(row) for row in shown.index], rotation=90, fontsize="small")
+    part = f" (largest {len(shown)} of {len(table):,})" if len(shown) < len(table) else ""
+    ax.set(ylabel="probability / θ²", title=f"Coherent against stochastic: {name}{part}")
+    ax.margins(x=0.02, y=0.22)
+    ax.set_ylim(bottom=0)
+    ax.legend(loc="upper right", ncols=2, frameon=False)
+    return ax
+
+
+def budget_bars(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Axes":
+    table = table[(table.alone != 0) | (table.contribution != 0)]
+    if table.empty:
+        raise ValueError(
+            f"No error contributes to the {name} at the current rates, so there is nothing to draw."
+        )
+    is_shown = table.contribution.abs().rank(method="first", ascending=False) <= MAX_BUDGET_BARS
+    shown, others = table[is_shown], table[~is_shown]
+    labels, widths = [_text(row) for row in shown.index], shown.contribution.tolist()
+    ax = ax or _new_axes(6.5, 1.6 + 0.24 * (len(labels) + 1))
+    ax.barh(range(len(widths)), widths, color=_STOCHASTIC, label="contribution")
+    ax.plot(shown.saving, range(len(widths)), "D", color=_COHERENT, markersize=4, label="saving if removed")
+    if len(others):
+        ax.barh(len(labels), others.contribution.sum(), color="0.7")
+        labels.append(f"{len(others):,} other{'s' * (len(others) > 1)}")
+    ax.set_yticks(range(len(labels)), labels, fontsize="small")
+    ax.axvline(0, color="0.3", linewidth=0.8)
+    ax.set(xlabel="probability", title=f"Error budget: {name}", ylim=(len(labels) - 0.4, -0.6))
+    ax.locator_params(axis="x", nbins=6)
+    ax.legend(frameon=False)
+    return ax
+
+
+def _require_terms(table: pd.DataFrame) -> None:
+    if table.empty:
+        raise ValueError(
+            "There are no H parameters to draw. Add them with sensitivity(..., all_hamiltonian=True)."
+        )
+
+
+def _new_axes(width: float, height: float) -> "Axes":
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(width, height), layout="constrained")[1]
+
+
+def _text(row: Any) -> str:
+    """A row's name, shortened, and kept from being read as mathematics."""
+    parts = [
+        part if len(part) <= 28 else part[:27] + "…" for part in (row if isinstance(row, tuple) else [row])
+    ]
+    return "  ".join(parts).replace("$", r"\$")

@@ -1,0 +1,48 @@
+"""Error budgets, and the comparison of each H term with its stochastic twin."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from pygsti_dem.analysis.sensitivity.matrices import ROUND_OFF
+from pygsti_dem.analysis.sensitivity.parameters import Parameters
+from pygsti_dem.analysis.sensitivity.response import Weighted
+
+LEVELS = ("gate", "key", "sector", "label")
+
+
+def amplification(form: Weighted, parameters: Parameters, positions: NDArray) -> pd.DataFrame:
+    coherent, stochastic = (form.amplitudes.power(2).T @ form.weights)[positions], form.twins[positions]
+    ratio = np.divide(coherent, stochastic, out=np.full(len(positions), np.nan), where=stochastic > 0)
+    columns = {"coherent": coherent, "stochastic": stochastic, "amplification": ratio}
+    return pd.DataFrame({"rate": parameters.rates[positions], **columns}, parameters.index(positions))
+
+
+def budget(form: Weighted, parameters: Parameters, rates: NDArray, by: str | Sequence[str]) -> pd.DataFrame:
+    levels = _checked_levels(by)
+    names = pd.DataFrame(parameters.names, columns=["key", "label"])
+    grouped = names.assign(gate=parameters.gates, sector=parameters.sectors).groupby(levels, sort=False)
+    groups, index = grouped.ngroup().to_numpy(np.int64), grouped.size().index
+    # Column g holds the rates of group g alone.
+    split = csr_array((rates, (np.arange(len(rates)), groups)), (len(rates), len(index)))
+    own = (form.amplitudes @ split).power(2).T @ form.weights
+    interference = split.T @ form.pull(rates) - own
+    interference[np.abs(interference) <= ROUND_OFF * own] = 0
+    alone, total = own + split.T @ form.linear, form.value(rates)
+    table = pd.DataFrame({"alone": alone, "interference": interference}, index)
+    table["contribution"] = alone + interference
+    table["share"] = table.contribution / total if total else np.nan
+    table["saving"] = alone + 2 * interference
+    if {"key", "label"} <= set(levels):
+        table.insert(0, "rate", rates)
+    return table.sort_values("contribution", ascending=False, kind="stable")
+
+
+def _checked_levels(by: str | Sequence[str]) -> list[str]:
+    levels = list(by) if isinstance(by, Iterable) and not isinstance(by, str) else [by]
+    if not levels or any(level not in LEVELS for level in levels):
+        raise ValueError(f"Cannot group a budget by {by!r:.60}. Give one or more of {', '.join(LEVELS)}.")
+    return list(dict.fromkeys(levels))
