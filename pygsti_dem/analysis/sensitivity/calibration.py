@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +10,14 @@ from numpy.typing import NDArray
 from scipy.sparse.linalg import lsmr
 
 from pygsti_dem.analysis.sensitivity.matrices import ROUND_OFF
-from pygsti_dem.analysis.sensitivity.parameters import Name, Parameters, Selection
+from pygsti_dem.analysis.sensitivity.parameters import Parameters, Selection
 from pygsti_dem.analysis.sensitivity.rates import all_rates, noise_with
 from pygsti_dem.analysis.sensitivity.response import Weighted
 from pygsti_dem.diagnostics import AccuracyWarning, warn
 from pygsti_dem.noise import NoiseModel
+from pygsti_dem.noise.labels import parse_label
 
-Fixed = Selection | Mapping[Name, float] | None
+Fixed = Selection | Mapping[Any, Any] | None
 
 _TOLERANCE = 1e-14
 _OUT_OF_ITERATIONS = 7  # lsmr's code.
@@ -54,9 +56,9 @@ class Calibration:
 
 
 def minimize(form: Weighted, parameters: Parameters, free: Selection | None, fixed: Fixed) -> Calibration:
-    is_valued = isinstance(fixed, Mapping | pd.Series)
-    start = all_rates(parameters, fixed if is_valued else None)
-    positions = _free_positions(parameters, free, fixed)
+    changes = _changes(fixed)
+    start = all_rates(parameters, changes)
+    positions = _free_positions(parameters, free, list(changes) if changes or fixed is None else fixed)
     best = start.copy()
     best[positions] += _best_step(form, start, positions)
     scale = np.abs(start[parameters.is_coherent]).max(initial=0)
@@ -72,10 +74,20 @@ def minimize(form: Weighted, parameters: Parameters, free: Selection | None, fix
     )
 
 
-def _free_positions(parameters: Parameters, free: Selection | None, fixed: Fixed) -> NDArray:
-    held = parameters.selected([] if fixed is None else fixed.keys() if hasattr(fixed, "keys") else fixed)
+def _changes(fixed: Fixed) -> dict[Any, Any]:
+    """The rates that `fixed` sets, by pair. Entries spelt as in a noise model change only their own terms."""
+    changes = {}
+    for name, given in fixed.items() if isinstance(fixed, Mapping | pd.Series) else ():
+        if isinstance(given, Mapping):
+            changes |= {(name, str(parse_label(label))): rate for label, rate in given.items()}
+        else:
+            changes[name] = given
+    return changes
+
+
+def _free_positions(parameters: Parameters, free: Selection | None, held: Any) -> NDArray:
     positions = parameters.coherent(free)
-    positions = positions[~np.isin(positions, held)]
+    positions = positions[~np.isin(positions, parameters.selected(held))]
     if not len(positions):
         raise ValueError("No H rate is free to vary. Fix fewer, or add H terms with all_hamiltonian.")
     return positions

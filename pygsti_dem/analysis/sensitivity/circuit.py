@@ -157,7 +157,8 @@ def sensitivity(
         As for `to_events`. Each term of `noise` is a parameter, even if its rate is zero.
     all_hamiltonian
         Keys, like ``["CZ", "H"]``, whose entries get every H term that they lack, at rate zero. A gate
-        covers all its per-location entries, or gets a new entry if it has none. True covers the whole model.
+        covers all its per-location entries, or gets a new entry if it has none. True covers every
+        entry that is not a Pauli channel.
     circuit_noise
         What becomes of the circuit's own tags and channels. "fixed" holds them at their rates, so that forms
         gain a `constant`. "parameters" appends them to θ, keyed by their instruction. The default is

@@ -34,7 +34,7 @@ def displaced_by(key: Key, noise: NoiseModel) -> str | None:
 def with_every_hamiltonian(noise: NoiseModel, keys: bool | str | Iterable[str]) -> NoiseModel:
     """The same noise, with a zero rate for each H term that the entries under `keys` lack."""
     if isinstance(keys, bool):
-        names = list(noise) if keys else []
+        names = [name for name in (noise if keys else ()) if not noise[name]._layout.is_pauli_channel]
     elif isinstance(keys, Iterable):
         names = [name for text in ([keys] if isinstance(keys, str) else keys) for name in _named(text, noise)]
     else:
@@ -78,7 +78,6 @@ def _completed(name: str, error: ErrorGenerator) -> dict[str, float]:
             f"Noise entry {name!r} acts on {width} qubits, and all_hamiltonian stops at {MAX_COMPLETED_WIDTH}. "
             "List the H terms that you want in the entry, with rate 0."
         )
-    rates = dict(zip(error, error.rates, strict=True))
-    for pauli in pauli_names(width)[1:]:
-        rates.setdefault(f"H({pauli})", 0.0)
-    return rates
+    # The H terms go first, in one order, so that the matrices of different models can be compared.
+    zeros = {f"H({pauli})": 0.0 for pauli in pauli_names(width)[1:]}
+    return zeros | dict(zip(error, error.rates, strict=True))

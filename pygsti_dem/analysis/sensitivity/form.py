@@ -140,7 +140,7 @@ class SensitivityForm:
             A selection of the H parameters that may vary. The default is all.
         fixed
             Parameters that may not, even if `free` covers them: a selection, to keep their current rates,
-            or new rates by pair, like ``{("measure_idle", "H(X)"): 0.01}``.
+            or new rates, like ``{("idle", "H(X)"): 0.01}`` or ``{"idle": {"H(X)": 0.01}}``.
         """
         return calibration.minimize(self._form, self._parameters, free, fixed)
 

@@ -80,9 +80,9 @@ def _of_model(parameters: Parameters, noise: NoiseModel) -> NDArray:
 
 def _check_same_places(known: NoiseModel, noise: NoiseModel) -> None:
     """Refuse a model whose entries would act on other operations than the parameters do."""
-    if noise.native != known.native or noise.virtual_z != known.virtual_z:
+    if noise._options != known._options:
         raise ValueError(
-            "This model differs in native or virtual_z from the one analysed. Call sensitivity on it."
+            "This model differs in its native options from the one analysed. Call sensitivity on it."
         )
     for key, spelling in (known._spellings | noise._spellings).items():
         is_new, is_missing = key not in known._generators, key not in noise._generators
