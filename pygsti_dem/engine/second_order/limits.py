@@ -1,0 +1,19 @@
+"""The sizes past which a second-order build is refused."""
+
+MAX_TERMS = 5_000_000  # Summed over all sites.
+MAX_OVERLAP_BITS = 2**33  # (Paulis + resets) * (labels + resets)
+MAX_LABEL_PAIRS = 20_000_000  # Held at once by the search.
+MAX_LOOKUPS = 5_000_000_000  # Made by the search.
+MAX_CLUSTERS = 50_000_000
+MAX_VISITS = 5_000_000_000  # Paulis, summed over clusters.
+MAX_EVENTS = 30_000_000
+
+SHRINK = "Use order=1, or a smaller or shorter circuit."
+TRUNCATE = "Give a larger truncation, or use order=1 or a smaller circuit."
+
+
+def check_limit(count: int, limit: int, things: str, advice: str = SHRINK) -> None:
+    if count > limit:
+        raise ValueError(
+            f"With order=2 this circuit needs at least {count:,} {things}, past the limit of {limit:,}. {advice}"
+        )

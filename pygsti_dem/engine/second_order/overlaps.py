@@ -1,0 +1,122 @@
+"""The bits b . a between Paulis at different times, which give the signs of their products.
+
+Pulled back to the start, a Pauli is i**k X^a Z^b, where a and b have a bit for each reset.
+Bit vectors are rows of 64-bit words.
+"""
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from pygsti_dem.engine.backward import CHUNK, factor_row, gate_row
+from pygsti_dem.jit import helper, kernel
+from pygsti_dem.program.cliffords import PULLED
+from pygsti_dem.program.program import GATE, NOISE, RESET, Program
+from pygsti_dem.program.shapes import Shapes
+
+_X, _Z = range(2)
+
+
+def count_resets(program: Program) -> int:
+    return int((program.operations[:, 0] == RESET).sum())
+
+
+def flipped_resets(program: Program, slots: NDArray) -> NDArray:
+    """For each of these slots, its vector a."""
+    resets = np.arange(count_resets(program))
+    units = np.zeros((len(resets), len(resets) // 64 + 1), np.int64)
+    units[resets, resets >> 6] = 1 << (resets & 63)
+    return _pull_back(program, slots, _X, units)
+
+
+def find_overlaps(program: Program, slots: NDArray, vectors: NDArray) -> NDArray:
+    """Bit j of row i is b . vectors[j], for the b of slots[i]."""
+    by_reset = np.zeros((count_resets(program), len(vectors) // 64 + 1), np.int64)
+    _transpose(vectors, by_reset)
+    return _pull_back(program, slots, _Z, by_reset)
+
+
+def _pull_back(program: Program, slots: NDArray, axis: int, seeds: NDArray) -> NDArray:
+    """For each slot, the XOR of the seeds of the resets at which its Pauli has an X, or a Z."""
+    result_rows = np.full(program.slot_start[-1], -1)
+    result_rows[slots] = np.arange(len(slots))
+    result = np.zeros((len(slots), seeds.shape[1]), np.int64)
+    rows = np.zeros((2 * program.num_qubits + 4, seeds.shape[1]), np.int64)
+    sites, slot, reset = (program.site_qubits, program.shapes, result_rows), 0, 0
+    for start in range(0, len(program.operations), CHUNK):
+        chunk = program.operations[start : start + CHUNK]
+        slot, reset = _run(chunk, *sites, PULLED, axis, seeds, rows, result, slot, reset)
+    return result
+
+
+@helper
+def bit(matrix: NDArray, row: int, column: int) -> int:
+    return matrix[row, column >> 6] >> (column & 63) & 1
+
+
+@kernel
+def _transpose(source: NDArray, target: NDArray) -> None:
+    for row in range(len(source)):
+        for word in range(source.shape[1]):
+            rest = source[row, word]
+            while rest:
+                target[64 * word + trailing_zeros(rest), row >> 6] |= 1 << (row & 63)
+                rest &= rest - 1
+
+
+@helper
+def _apply_gate(rows: NDArray, first: int, second: int, pulled: NDArray) -> None:
+    spare, count = len(rows) - 4, 2 if second < 0 else 4
+    for local in range(count):
+        for word in range(rows.shape[1]):
+            rows[spare + local, word] = 0
+        for source in range(count):
+            if pulled[local, 0] >> source & 1:
+                _xor(rows[spare + local], rows[gate_row(first, second, source)])
+    for local in range(count):
+        for word in range(rows.shape[1]):
+            rows[gate_row(first, second, local), word] = rows[spare + local, word]
+
+
+@helper
+def _xor(target: NDArray, source: NDArray) -> None:
+    for word in range(len(target)):
+        target[word] ^= source[word]
+
+
+@kernel
+def _run(
+    operations: NDArray,
+    site_qubits: NDArray,
+    shapes: Shapes,
+    result_rows: NDArray,
+    pulled: NDArray,
+    axis: int,
+    seeds: NDArray,
+    rows: NDArray,
+    result: NDArray,
+    slot: int,
+    reset: int,
+) -> tuple[int, int]:
+    for position in range(len(operations)):
+        kind, a, b = (
+            operations[position, 0],
+            np.int64(operations[position, 1]),
+            np.int64(operations[position, 2]),
+        )
+        if kind == GATE:
+            _apply_gate(rows, a, b, pulled[operations[position, 3]])
+        elif kind == RESET:
+            for word in range(rows.shape[1]):
+                rows[2 * a + axis, word], rows[2 * a + 1 - axis, word] = seeds[reset, word], 0
+            reset += 1
+        elif kind == NOISE:
+            for pauli in range(shapes.pauli_start[a], shapes.pauli_start[a + 1]):
+                if result_rows[slot] >= 0:
+                    for factor in range(shapes.factor_start[pauli], shapes.factor_start[pauli + 1]):
+                        _xor(
+                            result[result_rows[slot]],
+                            rows[factor_row(site_qubits, b, shapes.factors[factor])],
+                        )
+                slot += 1
+    return slot, reset

@@ -1,0 +1,93 @@
+"""From a trace and its rates to the attenuations of events, through second order."""
+
+import itertools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsti_dem.diagnostics import progress_bar
+from pygsti_dem.engine.leading_order import sum_terms
+from pygsti_dem.engine.second_order import limits
+from pygsti_dem.engine.second_order.cumulants import cluster_contributions
+from pygsti_dem.engine.second_order.event_sums import EventSums
+from pygsti_dem.engine.second_order.pauli_channels import (
+    attenuations,
+    channel_contributions,
+    check_probabilities,
+)
+from pygsti_dem.engine.second_order.paulis import Labels, Paulis, group_paulis
+from pygsti_dem.engine.second_order.repeats import repeating_clusters
+from pygsti_dem.engine.second_order.zero_sums import batches, zero_sum_clusters
+from pygsti_dem.engine.terms import Terms, list_terms
+from pygsti_dem.engine.trace import Trace
+from pygsti_dem.events.bitsets import BitSets
+from pygsti_dem.program.shapes import A, C, H, P
+
+_VISITS_PER_BATCH = 500_000
+
+
+def second_order_rates(
+    trace: Trace, rates: NDArray, truncation: float | None = None
+) -> tuple[BitSets, NDArray]:
+    """The events, and for each the attenuation r that gives it the probability (1 - exp(-2r)) / 2.
+
+    A cluster is skipped if its changes to the attenuations sum, in magnitude, to less than `truncation`.
+    By default none is.
+    """
+    program = trace.program
+    num_terms = int(np.diff(program.shapes.term_start)[program.sites[:, 1]].sum())
+    limits.check_limit(num_terms, limits.MAX_TERMS, "error terms")
+    terms = list_terms(trace)
+    terms = _select(terms, rates[terms.parameter] != 0)
+    values, is_pauli, totals = rates[terms.parameter], terms.sector == P, EventSums(trace)
+    totals.add_to_trace_events(_leading_order(trace, rates))
+    for added in channel_contributions(trace, _select(terms, is_pauli), values[is_pauli]):
+        totals.add(added)
+    if np.isin(terms.sector, (H, C, A)).any():
+        check_probabilities(trace, terms.first, values, ~is_pauli | (values < 0.5))
+        values[is_pauli] = attenuations(values[is_pauli])
+        _add_clusters(trace, *group_paulis(trace, terms, values), float(truncation or 0), totals)
+    return totals.result()
+
+
+def is_exact_at_leading_order(trace: Trace, rates: NDArray) -> bool:
+    """Whether the noise is all independent Pauli errors, to which second order adds nothing."""
+    program = trace.program
+    for shape, offset in np.unique(program.sites[:, [1, 3]], axis=0):
+        start, stop = program.shapes.term_start[shape : shape + 2]
+        sectors = program.shapes.terms[start:stop, 0][rates[offset : offset + stop - start] != 0]
+        if np.isin(sectors, (H, C, A)).any() or (program.shapes.disjoint[shape] and len(sectors) > 1):
+            return False
+    return True
+
+
+def _select(terms: Terms, chosen: NDArray) -> Terms:
+    return Terms(*(column[chosen] for column in terms))
+
+
+def _leading_order(trace: Trace, rates: NDArray) -> NDArray:
+    sums = sum_terms(trace, rates)
+    return np.bincount(trace.slot_labels.events, sums.powers(), trace.events.num_sets) + sums.linear()
+
+
+def _add_clusters(trace: Trace, paulis: Paulis, labels: Labels, truncation: float, totals: EventSums) -> None:
+    work = _plan(paulis, labels, truncation)
+    with progress_bar("Summing clusters", sum(visits for _, visits in work)) as bar:
+        for clusters, visits in work:
+            totals.add(cluster_contributions(paulis, labels, trace.slot_events.hashes, clusters, truncation))
+            bar.update(visits)
+
+
+def _plan(paulis: Paulis, labels: Labels, truncation: float) -> list[tuple[NDArray, int]]:
+    """Batches of clusters, each with its cost. Finding them all first lets too many be refused early."""
+    # The last items are for the absent place of a cluster of three.
+    sizes, counts = np.append(labels.sizes, 1), np.append(np.diff(paulis.label_start), 0)
+    work, num_clusters, num_visits = [], 0, 0
+    for found in itertools.chain(repeating_clusters(paulis, labels), zero_sum_clusters(labels)):
+        clusters = found[~(sizes[found].prod(axis=1) <= truncation)]
+        visits = counts[clusters].sum(axis=1)
+        num_clusters, num_visits = num_clusters + len(clusters), num_visits + int(visits.sum())
+        limits.check_limit(num_clusters, limits.MAX_CLUSTERS, "clusters of errors", limits.TRUNCATE)
+        limits.check_limit(num_visits, limits.MAX_VISITS, "visits to errors in clusters", limits.TRUNCATE)
+        work += [(clusters[part], int(visits[part].sum())) for part in batches(visits, _VISITS_PER_BATCH)]
+    return work

@@ -1,0 +1,66 @@
+"""Clusters that repeat a label: a a a a, a a b b, and a a 0.
+
+If the Paulis of a commute with those of b and no term links them, their cumulant vanishes.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from pygsti_dem.engine.second_order.overlaps import bit
+from pygsti_dem.engine.second_order.paulis import Labels, Paulis, link_owners
+from pygsti_dem.engine.second_order.zero_sums import ABSENT
+from pygsti_dem.jit import kernel
+
+_PAIRS_PER_BATCH = 2_000_000
+
+
+def repeating_clusters(paulis: Paulis, labels: Labels) -> Iterator[NDArray]:
+    """Batches of clusters, one to a row, with equal labels side by side and label 0 last."""
+    yield np.repeat(np.flatnonzero(labels.interferes[1:]) + 1, 4).reshape(-1, 4).astype(np.int32)
+    some, every = _label_overlaps(paulis)
+    step = _PAIRS_PER_BATCH // len(some) + 1
+    found = np.empty((step * len(some), 2), np.int32)
+    for start in range(0, len(some), step):
+        count = _interacting(some, every, labels.interferes, start, min(start + step, len(some)), found)
+        clusters = np.repeat(found[:count], 2, axis=1)
+        triples = clusters[clusters[:, 3] == 0]
+        triples[:, 3] = ABSENT
+        yield np.concatenate([triples, clusters])
+
+
+def _label_overlaps(paulis: Paulis) -> tuple[NDArray, NDArray]:
+    """Whether some, and whether every, Pauli of one label overlaps another. A link counts as a mixture."""
+    some, every = np.zeros((2, len(paulis.label_start) - 1, paulis.overlaps.shape[1]), np.int64)
+    used = np.flatnonzero(np.diff(paulis.label_start))
+    some[used] = np.bitwise_or.reduceat(paulis.overlaps, paulis.label_start[used])
+    every[used] = np.bitwise_and.reduceat(paulis.overlaps, paulis.label_start[used])
+    rows, columns = paulis.labels[link_owners(paulis)], paulis.labels[paulis.partners]
+    np.bitwise_or.at(some, (rows, columns >> 6), 1 << (columns & 63))
+    np.bitwise_and.at(every, (rows, columns >> 6), ~(1 << (columns & 63)))
+    return some, every
+
+
+@kernel
+def _interacting(
+    some: NDArray, every: NDArray, interferes: NDArray, start: int, stop: int, found: NDArray
+) -> int:
+    """Two Paulis anticommute when just one overlaps the other's label."""
+    count = 0
+    for a in range(start, stop):
+        for word in range(some.shape[1]):
+            rest = some[a, word]
+            while rest:
+                b = 64 * word + trailing_zeros(rest)
+                rest &= rest - 1
+                is_new = a < b or not bit(some, b, a)
+                if (
+                    is_new
+                    and (interferes[a] or interferes[b])
+                    and not (bit(every, a, b) and bit(every, b, a))
+                ):
+                    found[count, 0], found[count, 1] = max(a, b), min(a, b)
+                    count += 1
+    return count
