@@ -1,7 +1,9 @@
 """Lowering a whole circuit and its noise to a `Program`."""
 
 import array
-from collections.abc import Sequence
+import contextlib
+import gc
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import stim
@@ -20,6 +22,19 @@ from pygsti_dem.program.translation import Translator
 _RECORDING = {name for name, gate in GATES.items() if gate.produces_measurements}
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Lowering makes many small objects that all stay alive, and rescanning them would double its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collector_paused()
 def lower(
     circuit: stim.Circuit,
     noise: NoiseModel,

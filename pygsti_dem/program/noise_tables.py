@@ -1,11 +1,16 @@
 """Gathering a program's shapes, rates and site qubits."""
 
+import array
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from pygsti_dem.noise.layout import Layout, layout_of
-from pygsti_dem.program.inline_noise import PauliNoise
+from pygsti_dem.program.inline_noise import PauliNoise, tagged_generator
+from pygsti_dem.program.instructions import Instruction
 from pygsti_dem.program.program import NOISE, SCRATCH, Source
+from pygsti_dem.program.tag_scanner import scan_tags
+
+_WORTH_SCANNING = 200
 
 
 class Registered(NamedTuple):
@@ -20,7 +25,7 @@ class NoiseTables:
     def __init__(self, circuit_qubits: Iterable[int]) -> None:
         self.shapes: dict[tuple[Layout, bool], int] = {}
         self.sources: list[Source] = []
-        self.rates: list[float] = []
+        self.rates = array.array("d")
         self.site_qubits: list[int] = []
         self.qubit_index = {-1: SCRATCH} | {qubit: i for i, qubit in enumerate(circuit_qubits, start=1)}
 
@@ -29,12 +34,39 @@ class NoiseTables:
     ) -> Registered:
         shape = self.shapes.setdefault((layout, disjoint and layout.is_pauli_channel), len(self.shapes))
         self.sources.append(Source(name, layout, len(self.rates)))
-        self.rates += rates
+        self.rates.extend(rates)
         return Registered(shape, layout, self.sources[-1].offset)
 
     def register_pauli(self, name: str, noise: PauliNoise) -> Registered:
         kept = {label: p for label, p in noise.probabilities.items() if p}
         return self.register(name, layout_of(tuple(kept)), kept.values(), noise.disjoint)
+
+    def register_tags(self, instructions: list[Instruction]) -> dict[tuple[object, ...], Registered]:
+        """Register, by (name, tag, args), the tags that a quick scan can read. One of each pattern is parsed."""
+        distinct = {(instruction.name, instruction.tag, ()): instruction for instruction in instructions}
+        if len(distinct) < _WORTH_SCANNING:
+            return {}
+        patterns, start, rates = scan_tags([tag for _, tag, _ in distinct])
+        parsed: dict[tuple[str, int], Registered] = {}
+        found: dict[tuple[object, ...], Registered] = {}
+        raw, bounds = rates.data.cast("B"), (start * rates.itemsize).tolist()
+        for item, (key, pattern) in enumerate(zip(distinct, patterns.tolist(), strict=True)):
+            if (key[0], pattern) in parsed:
+                shape, layout, _ = parsed[key[0], pattern]
+                found[key] = Registered(shape, layout, len(self.rates))
+                self.sources.append(Source(f"{key[0]}[{key[1]}]", layout, len(self.rates)))
+                self.rates.frombytes(raw[bounds[item] : bounds[item + 1]])
+                continue
+            found[key] = registered = self.register_tag(distinct[key])
+            # Repeated labels need merging, and probabilities need their sum checked.
+            layout = registered.layout
+            if pattern and len(layout.terms) == start[item + 1] - start[item] and not layout.is_pauli_channel:
+                parsed[key[0], pattern] = registered
+        return found
+
+    def register_tag(self, instruction: Instruction) -> Registered:
+        error = tagged_generator(instruction)
+        return self.register(instruction.head(), error._layout, error.rates)
 
     def site(self, error: Registered, targets: Sequence[int]) -> tuple[int, ...]:
         """The operation that applies an error to these qubits of the circuit; -1 is the scratch qubit."""

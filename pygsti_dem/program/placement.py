@@ -7,7 +7,8 @@ import stim
 from pygsti_dem.diagnostics import NoiseWarning, warn
 from pygsti_dem.noise.keys import PRODUCT_GATES, Key
 from pygsti_dem.noise.model import NoiseModel
-from pygsti_dem.program.instructions import MEASUREMENTS, Instruction, ParsedCircuit
+from pygsti_dem.program.instructions import MEASUREMENTS, Instruction
+from pygsti_dem.program.parsed_circuit import ParsedCircuit
 
 
 class Collapse(NamedTuple):

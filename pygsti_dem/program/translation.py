@@ -29,7 +29,8 @@ class Translator:
             key: tables.register(placement.noise._spellings[key], error._layout, error.rates)
             for key, error in placement.noise._generators.items()
         }
-        self._inline: dict[tuple[object, ...], Registered] = {}
+        tagged = [step for step in placement.circuit.distinct_without_args() if step.name in inline_noise.TAGGED]
+        self._inline = tables.register_tags(tagged)
         self._out = array.array("i")
         self._handlers: dict[str, Callable[[Instruction, Group], None]] = {
             **{name: self._channel for name, gate in GATES.items() if gate.is_noisy_gate},
@@ -45,14 +46,18 @@ class Translator:
         name = instruction.name
         if name not in self._handlers:
             raise ValueError(f"The instruction {name} is not supported. Rewrite it with other gates.")
-        if instruction.tag and name not in inline_noise.TAGGED and looks_like_generator(instruction.tag):
+        self._out = array.array("i")
+        if name in inline_noise.TAGGED:
+            inline_noise.check_single_target(instruction)
+            error = self._inline_noise(instruction, name)
+            for group in instruction.groups:
+                self._out.extend(self._tables.site(error, (group[0].value, group[-1].value)))
+            return self._out
+        if instruction.tag and looks_like_generator(instruction.tag):
             raise ValueError(
                 f"Error tag {name}[{instruction.tag[:60]}] is on the wrong instruction. "
                 "Move it to an I_ERROR or II_ERROR on the next line."
             )
-        if name in inline_noise.TAGGED:
-            inline_noise.check_single_target(instruction)
-        self._out = array.array("i")
         for group in instruction.groups:
             self._handlers[name](instruction, group)
         return self._out
@@ -165,14 +170,13 @@ class Translator:
     def _inline_noise(self, instruction: Instruction, channel: str) -> Registered:
         if channel == "E":
             return self._tables.register_pauli(instruction.head(), inline_noise.correlated_noise(instruction))
-        tagged = channel in inline_noise.TAGGED
         key = (instruction.name, instruction.tag, instruction.args)
-        if key not in self._inline and tagged:
-            error = inline_noise.tagged_generator(instruction)
-            self._inline[key] = self._tables.register(instruction.head(), error._layout, error.rates)
-        elif key not in self._inline:
-            noise = inline_noise.pauli_noise(channel, instruction.args)
-            self._inline[key] = self._tables.register_pauli(instruction.head(), noise)
+        if key not in self._inline:
+            self._inline[key] = (
+                self._tables.register_tag(instruction)
+                if channel in inline_noise.TAGGED
+                else self._tables.register_pauli(instruction.head(), inline_noise.pauli_noise(channel, key[2]))
+            )
         return self._inline[key]
 
 
