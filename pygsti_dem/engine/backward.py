@@ -1,7 +1,4 @@
-"""The backward pass: which detectors and observables each Pauli of each site flips.
-
-Row 2q holds the sorted bits that an X on qubit q would flip at the current time, and row 2q + 1 those of a Z.
-"""
+"""The backward pass: which detectors and observables each Pauli of each site flips."""
 
 from typing import NamedTuple
 
@@ -9,6 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.diagnostics import progress_bar
+from pygsti_dem.engine.bit_rows import (
+    SPARE_ROWS,
+    BitRows,
+    clear,
+    empty_rows,
+    factor_row,
+    toggle,
+    undo_gate,
+    xor_into,
+)
 from pygsti_dem.engine.hashing import empty_table, intern, random_words
 from pygsti_dem.events.bitsets import BitSets, bit_names
 from pygsti_dem.jit import helper, kernel
@@ -18,7 +25,6 @@ from pygsti_dem.program.shapes import Shapes
 
 CHUNK = 50_000  # Operations between returns to Python, which handles Ctrl-C.
 
-_SPARE_ROWS = 6  # Four for a gate's results, one for a single bit, one for merging.
 _DONE, _ROWS_FULL, _POOL_FULL, _RANDOM = range(4)
 _POSITION, _SLOT, _EVENTS = range(3)
 
@@ -31,12 +37,6 @@ class SlotEvents(NamedTuple):
     hashes: NDArray
 
 
-class _Rows(NamedTuple):
-    bits: NDArray
-    sizes: NDArray
-    hashes: NDArray
-
-
 class _Found(NamedTuple):
     of_slot: NDArray
     buckets: NDArray
@@ -46,10 +46,7 @@ class _Found(NamedTuple):
 
 
 def find_events(program: Program) -> SlotEvents:
-    num_slots, num_rows = int(program.slot_start[-1]), 2 * program.num_qubits + _SPARE_ROWS
-    rows = _Rows(
-        np.empty((num_rows, 64), np.int32), np.zeros(num_rows, np.int64), np.zeros((num_rows, 2), np.uint64)
-    )
+    num_slots, rows = int(program.slot_start[-1]), empty_rows(program.num_qubits, 64)
     found = _Found(
         np.empty(num_slots, np.int32),
         *empty_table(num_slots),
@@ -81,7 +78,7 @@ def find_events(program: Program) -> SlotEvents:
     return SlotEvents(found.of_slot, events, found.hashes[:count].copy())
 
 
-def _describe_random(program: Program, rows: _Rows, position: int) -> str:
+def _describe_random(program: Program, rows: BitRows, position: int) -> str:
     qubit = program.operations[position, 1]
     bits = rows.bits[2 * qubit + 1, : rows.sizes[2 * qubit + 1]]
     kind = "detector" if bits[0] < program.num_detectors else "observable"
@@ -99,74 +96,17 @@ def _describe_random(program: Program, rows: _Rows, position: int) -> str:
 
 
 @helper
-def _assign(rows: _Rows, target: int, source: int) -> None:
-    for position in range(rows.sizes[source]):
-        rows.bits[target, position] = rows.bits[source, position]
-    rows.sizes[target] = rows.sizes[source]
-    rows.hashes[target, 0], rows.hashes[target, 1] = rows.hashes[source, 0], rows.hashes[source, 1]
-
-
-@helper
-def _clear(rows: _Rows, target: int) -> None:
-    rows.sizes[target] = rows.hashes[target, 0] = rows.hashes[target, 1] = 0
-
-
-@helper
-def _xor_into(rows: _Rows, target: int, source: int) -> None:
-    bits, merged = rows.bits, len(rows.sizes) - 1
-    i = j = size = 0
-    while i < rows.sizes[target] or j < rows.sizes[source]:
-        left = bits[target, i] if i < rows.sizes[target] else 2**31
-        right = bits[source, j] if j < rows.sizes[source] else 2**31
-        bits[merged, size] = left if left < right else right
-        size += left != right
-        i += left <= right
-        j += right <= left
-    rows.sizes[merged] = size
-    rows.hashes[merged, 0] = rows.hashes[target, 0] ^ rows.hashes[source, 0]
-    rows.hashes[merged, 1] = rows.hashes[target, 1] ^ rows.hashes[source, 1]
-    _assign(rows, target, merged)
-
-
-@helper
-def _toggle(rows: _Rows, target: int, bit: int, words: NDArray) -> None:
-    single = len(rows.sizes) - 2
-    rows.bits[single, 0], rows.sizes[single] = bit, 1
-    rows.hashes[single, 0], rows.hashes[single, 1] = words[bit, 0], words[bit, 1]
-    _xor_into(rows, target, single)
-
-
-@helper
-def gate_row(first: int, second: int, local: int) -> int:
-    """The row of a gate's X0, Z0, X1 or Z1."""
-    return 2 * (first if local < 2 else second) + (local & 1)
-
-
-@helper
-def factor_row(site_qubits: NDArray, start: int, factor: int) -> int:
-    return 2 * site_qubits[start + (factor >> 1)] + (factor & 1)
-
-
-@helper
-def _undo_gate(rows: _Rows, first: int, second: int, pushed: NDArray) -> None:
-    spare, count = len(rows.sizes) - _SPARE_ROWS, 2 if second < 0 else 4
-    for local in range(count):
-        if pushed[local, 0] != 1 << local:
-            _clear(rows, spare + local)
-            for source in range(count):
-                if pushed[local, 0] >> source & 1:
-                    _xor_into(rows, spare + local, gate_row(first, second, source))
-    for local in range(count):
-        if pushed[local, 0] != 1 << local:
-            _assign(rows, gate_row(first, second, local), spare + local)
-
-
-@helper
 def _visit_site(
-    shape: int, qubits: int, site_qubits: NDArray, shapes: Shapes, rows: _Rows, found: _Found, cursor: NDArray
+    shape: int,
+    qubits: int,
+    site_qubits: NDArray,
+    shapes: Shapes,
+    rows: BitRows,
+    found: _Found,
+    cursor: NDArray,
 ) -> int:
     """Number the site's events. Running out of room is safe: a second visit finds those already stored."""
-    slot, spare = cursor[_SLOT], len(rows.sizes) - _SPARE_ROWS
+    slot, spare = cursor[_SLOT], len(rows.sizes) - SPARE_ROWS
     for pauli in range(shapes.pauli_start[shape + 1] - 1, shapes.pauli_start[shape] - 1, -1):
         low, high, size, count = np.uint64(0), np.uint64(0), 0, cursor[_EVENTS]
         for factor in range(shapes.factor_start[pauli], shapes.factor_start[pauli + 1]):
@@ -179,9 +119,9 @@ def _visit_site(
         slot -= 1
         found.of_slot[slot] = intern(found.buckets, found.hashes, count, low, high)
         if found.of_slot[slot] == count:
-            _clear(rows, spare)
+            clear(rows, spare)
             for factor in range(shapes.factor_start[pauli], shapes.factor_start[pauli + 1]):
-                _xor_into(rows, spare, factor_row(site_qubits, qubits, shapes.factors[factor]))
+                xor_into(rows, spare, factor_row(site_qubits, qubits, shapes.factors[factor]))
             for position in range(rows.sizes[spare]):
                 found.pool[found.start[count] + position] = rows.bits[spare, position]
             found.start[count + 1], cursor[_EVENTS] = found.start[count] + rows.sizes[spare], count + 1
@@ -199,7 +139,7 @@ def _run(
     num_detectors: int,
     pushed: NDArray,
     words: NDArray,
-    rows: _Rows,
+    rows: BitRows,
     found: _Found,
     cursor: NDArray,
     stop: int,
@@ -213,22 +153,22 @@ def _run(
             if status != _DONE:
                 return status
         elif kind == GATE:
-            partner = 0 if b < 0 else rows.sizes[2 * b] + rows.sizes[2 * b + 1]
-            if rows.sizes[2 * a] + rows.sizes[2 * a + 1] + partner >= room:
+            if not undo_gate(rows, a, b, pushed[c]):
                 return _ROWS_FULL
-            _undo_gate(rows, a, b, pushed[c])
         elif kind == RESET:
             if rows.sizes[2 * a + 1]:
                 return _RANDOM
-            _clear(rows, 2 * a)
+            clear(rows, 2 * a)
         elif kind == RECORD:
             if rows.sizes[2 * a] + record_start[c + 1] - record_start[c] >= room:
                 return _ROWS_FULL
             for entry in range(record_start[c], record_start[c + 1]):
-                _toggle(rows, 2 * a, record_bits[entry], words)
+                bit = record_bits[entry]
+                toggle(rows, 2 * a, bit, words[bit, 0], words[bit, 1])
         elif kind == OBSERVE:
             if rows.sizes[2 * a + b] + 1 >= room:
                 return _ROWS_FULL
-            _toggle(rows, 2 * a + b, num_detectors + c, words)
+            bit = num_detectors + c
+            toggle(rows, 2 * a + b, bit, words[bit, 0], words[bit, 1])
         cursor[_POSITION] = position
     return _DONE

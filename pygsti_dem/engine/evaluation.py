@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pygsti_dem.engine import leading_order, trust
 from pygsti_dem.engine.explanation import TraceOrigin
+from pygsti_dem.engine.sign_decay import decayed_rates, warn_of_sign_decay
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.events.model import EventModel
@@ -39,6 +40,10 @@ def evaluate(
     sums = leading_order.sum_terms(trace, rates)
     powers, linear, label_events = sums.powers(), sums.linear(), trace.slot_labels.events
     trust.warn_of_large_rates(trace, sums, powers)
+    if sign_decay:
+        powers, linear = decayed_rates(trace, rates, sums)
+    else:
+        warn_of_sign_decay(trace, rates, sums, powers, order)
     if order == 2:
         from pygsti_dem.engine.second_order import second_order_rates
 

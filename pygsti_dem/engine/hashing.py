@@ -23,15 +23,21 @@ def empty_table(capacity: int) -> tuple[NDArray, NDArray]:
 
 
 @helper
+def locate(buckets: NDArray, keys: NDArray, low: int, high: int) -> int:
+    """The bucket that holds the number of the hash (low, high), or the empty one where it belongs."""
+    mask = len(buckets) - 1
+    bucket = np.int64(low) & mask
+    while buckets[bucket] and (keys[buckets[bucket], 0] != low or keys[buckets[bucket], 1] != high):
+        bucket = (bucket + 1) & mask
+    return int(bucket)
+
+
+@helper
 def intern(buckets: NDArray, keys: NDArray, count: int, low: int, high: int) -> int:
     """The number of the hash (low, high). A new hash is stored and gets the number `count`."""
     if low == 0 and high == 0:
         return 0
-    mask = len(buckets) - 1
-    bucket = np.int64(low) & mask
-    while buckets[bucket]:
-        if keys[buckets[bucket], 0] == low and keys[buckets[bucket], 1] == high:
-            return int(buckets[bucket])
-        bucket = (bucket + 1) & mask
-    buckets[bucket], keys[count, 0], keys[count, 1] = count, low, high
-    return count
+    bucket = locate(buckets, keys, low, high)
+    if not buckets[bucket]:
+        buckets[bucket], keys[count, 0], keys[count, 1] = count, low, high
+    return np.int64(buckets[bucket])

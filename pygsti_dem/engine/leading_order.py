@@ -21,6 +21,7 @@ class Sums(NamedTuple):
 
     amplitudes: NDArray  # By label: the sum of h times phase.
     amplitude_sizes: NDArray  # By label: the sum of |h|.
+    amplitude_squares: NDArray  # By label: the sum of h**2.
     stochastic: NDArray  # By event: the sum of S rates.
     interference: NDArray  # By event: what C and A terms add.
     sizes: NDArray  # By event: the sum of magnitudes in the last two.
@@ -42,7 +43,7 @@ class Sums(NamedTuple):
 def sum_terms(trace: Trace, rates: NDArray) -> Sums:
     program, num_labels = trace.program, len(trace.slot_labels.events)
     sums = Sums(
-        np.zeros(num_labels, np.complex128), np.zeros(num_labels), *np.zeros((4, trace.events.num_sets))
+        np.zeros(num_labels, np.complex128), *np.zeros((2, num_labels)), *np.zeros((4, trace.events.num_sets))
     )
     for start in range(0, len(program.sites), CHUNK):
         sites, slot_start = program.sites[start : start + CHUNK], program.slot_start[start : start + CHUNK]
@@ -106,6 +107,7 @@ def _sum_sites(
             elif sector == H:
                 sums.amplitudes[slot_labels[slot]] += rate * _POWERS_OF_I[phases[slot]]
                 sums.amplitude_sizes[slot_labels[slot]] += abs(rate)
+                sums.amplitude_squares[slot_labels[slot]] += rate * rate
             elif sector == P:
                 event = slot_events[slot]
                 # Disjoint Paulis with one event add up, and the first of them carries the sum.

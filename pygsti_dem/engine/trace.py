@@ -3,6 +3,7 @@
 import functools
 
 import numpy as np
+import scipy.sparse
 
 from pygsti_dem.engine.atoms import find_atoms
 from pygsti_dem.engine.backward import find_events
@@ -28,6 +29,18 @@ class Trace:
     def ordered_events(self) -> BitSets:
         """The events that flip something, reversed, which puts them roughly in time order."""
         return self.events.take(np.arange(self.events.num_sets - 1, 0, -1))
+
+    @functools.cached_property
+    def feeds(self) -> scipy.sparse.csc_matrix:
+        """Which events (columns) flip each bit (rows). An observable has only those that no detector sees."""
+        start, bits = self.events
+        num_detectors, first_bits = (
+            self.program.num_detectors,
+            np.repeat(np.append(bits, 0)[start[:-1]], np.diff(start)),
+        )
+        counted = ((bits < num_detectors) | (first_bits >= num_detectors)).astype(np.float64)
+        shape = (num_detectors + self.program.num_observables, self.events.num_sets)
+        return scipy.sparse.csc_matrix((counted, bits, start), shape=shape)
 
     @functools.cached_property
     def atoms(self) -> BitSets:

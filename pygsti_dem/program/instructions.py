@@ -59,7 +59,9 @@ class Instruction:
         self.name, self.tag, self.args = name, tag, args
         self.target_text = rest = rest.rpartition(")")[2].strip()
         known = {} if known is None else known
-        self.groups, self.qubits = known.get((name, rest)) or known.setdefault((name, rest), _targets(name, rest))
+        self.groups, self.qubits = known.get((name, rest)) or known.setdefault(
+            (name, rest), _targets(name, rest)
+        )
         self.alternatives: tuple[Instruction, ...] = ()
         self.is_physical = name in OPERATIONS and tag.strip().lower() != NOISELESS_TAG
 

@@ -29,7 +29,9 @@ class Translator:
             key: tables.register(placement.noise._spellings[key], error._layout, error.rates)
             for key, error in placement.noise._generators.items()
         }
-        tagged = [step for step in placement.circuit.distinct_without_args() if step.name in inline_noise.TAGGED]
+        tagged = [
+            step for step in placement.circuit.distinct_without_args() if step.name in inline_noise.TAGGED
+        ]
         self._inline = tables.register_tags(tagged)
         self._out = array.array("i")
         self._handlers: dict[str, Callable[[Instruction, Group], None]] = {
@@ -175,7 +177,9 @@ class Translator:
             self._inline[key] = (
                 self._tables.register_tag(instruction)
                 if channel in inline_noise.TAGGED
-                else self._tables.register_pauli(instruction.head(), inline_noise.pauli_noise(channel, key[2]))
+                else self._tables.register_pauli(
+                    instruction.head(), inline_noise.pauli_noise(channel, key[2])
+                )
             )
         return self._inline[key]
 

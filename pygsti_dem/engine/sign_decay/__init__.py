@@ -1,0 +1,18 @@
+"""Interference that fades as earlier errors flip the stabilizers that give it its sign.
+
+Two interfering Paulis P and Q contribute in proportion to the mean of the stabilizer PQ. A *track* is a
+Pauli followed back through the circuit, with a value that each anticommuting error shrinks:
+
+- a *closed* track is a stabilizer, and its value is that mean;
+- an *open* track is the Pauli of some H terms, and its value is the amplitude that earlier terms of the
+  same label have left for them to interfere with.
+
+`plan` decides which tracks are needed. `regions` finds the errors that hit each one, and joins closed
+tracks that become equal, which carries a stabilizer from round to round in linear time. `replay` then
+works out the values in time order.
+"""
+
+from pygsti_dem.engine.sign_decay.decay import decayed_rates
+from pygsti_dem.engine.sign_decay.probe import warn_of_sign_decay
+
+__all__ = ["decayed_rates", "warn_of_sign_decay"]

@@ -1,0 +1,232 @@
+"""Following the tracks backward, to find the errors that hit each one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pygsti_dem.diagnostics import progress_bar
+from pygsti_dem.engine.backward import CHUNK
+from pygsti_dem.engine.bit_rows import BitRows, empty_rows, factor_row, toggle, undo_gate
+from pygsti_dem.engine.hashing import empty_table, intern, locate
+from pygsti_dem.engine.sign_decay.plan import CLOSE, DROP, ONE, PAIR, Plan
+from pygsti_dem.jit import helper, kernel
+from pygsti_dem.program.cliffords import PUSHED
+from pygsti_dem.program.program import GATE, NOISE, RESET, Program
+from pygsti_dem.program.shapes import Shapes
+
+# The tape's rows (kind, a, b, c) are listed backward in time:
+SITE = 0  # site a begins
+HIT = 1  # track a anticommutes with the site's factors in the mask whose halves are b and c
+COPY = 2  # track a branches off track b
+CORRELATED = 3  # PAIR step b flips track a, and a times that step's stabilizer is track c
+
+MAX_SITE_QUBITS = 31  # Two mask bits each.
+
+_WAITING, _CLOSED, _DEAD = range(3)
+_DONE, _ROWS_FULL, _TAPE_FULL, _TABLE_FULL = range(4)
+_SITE, _RESET, _STEP, _INSERTION, _TAPE, _KEYS = range(6)
+
+
+class SiteMasks(NamedTuple):
+    """For each Pauli of each shape, and for each whole shape, the factors used, as bits."""
+
+    of_pauli: NDArray
+    of_shape: NDArray
+
+
+class _Work(NamedTuple):
+    cursor: NDArray
+    tape: NDArray
+    state: NDArray  # By track.
+    hashes: NDArray  # By track: its Z part, less the resets already passed.
+    masks: NDArray  # By track: the current site's factors that it anticommutes with.
+    touched: NDArray
+    buckets: NDArray
+    keys: NDArray
+    owner: NDArray  # By key: the closed track that has this hash now.
+
+
+def site_masks(shapes: Shapes) -> SiteMasks:
+    of_pauli = np.bitwise_or.reduceat(1 << shapes.factors, shapes.factor_start[:-1])
+    of_shape = np.zeros(len(shapes.disjoint), np.int64)
+    np.bitwise_or.at(of_shape, np.repeat(np.arange(len(of_shape)), np.diff(shapes.pauli_start)), of_pauli)
+    return SiteMasks(of_pauli, of_shape)
+
+
+def find_regions(program: Program, plan: Plan, masks: SiteMasks, reset_words: NDArray) -> NDArray:
+    """The tape that the replay follows."""
+    tracks = len(plan.is_open)
+    room = {_ROWS_FULL: 256, _TAPE_FULL: 16 * tracks + 2 * len(program.sites), _TABLE_FULL: 3 * tracks}
+    inputs = (program.site_qubits, program.slot_start, program.shapes, masks, PUSHED, reset_words, plan)
+    while True:
+        rows = empty_rows(program.num_qubits, room[_ROWS_FULL])
+        work = _Work(
+            np.array([len(program.sites), len(reset_words), 0, 0, 0, 1]),
+            np.empty((room[_TAPE_FULL], 4), np.int32),
+            np.zeros(tracks, np.int8),
+            plan.hashes.copy(),
+            *np.zeros((2, tracks), np.int64),
+            *empty_table(room[_TABLE_FULL]),
+            np.zeros(room[_TABLE_FULL] + 1, np.int32),
+        )
+        with progress_bar("Following stabilizers", len(program.operations)) as bar:
+            for end in range(len(program.operations), 0, -CHUNK):
+                if status := _run(program.operations[max(end - CHUNK, 0) : end], *inputs, rows, work):
+                    break
+                bar.update(min(end, CHUNK))
+        if status == _DONE:
+            return work.tape[: work.cursor[_TAPE]]
+        room[status] *= 4
+
+
+@helper
+def is_odd(mask: int) -> bool:
+    for shift in (32, 16, 8, 4, 2, 1):
+        mask ^= mask >> shift
+    return mask & 1 == 1
+
+
+@helper
+def _write(work: _Work, row: tuple[int, int, int, int]) -> None:
+    """Past the end of the tape only the count moves, and `_run` notices."""
+    at = work.cursor[_TAPE]
+    if at < len(work.tape):
+        work.tape[at, 0], work.tape[at, 1], work.tape[at, 2], work.tape[at, 3] = row
+    work.cursor[_TAPE] = at + 1
+
+
+@helper
+def _purge(rows: BitRows, row: int, work: _Work) -> None:
+    size = 0
+    for position in range(rows.sizes[row]):
+        rows.bits[row, size] = rows.bits[row, position]
+        size += work.state[rows.bits[row, position]] != _DEAD
+    rows.sizes[row] = size
+
+
+@helper
+def _file(work: _Work, track: int, prevails: bool) -> None:
+    """Look a closed track up by its hash. Of two equal tracks, one ends here and continues as the other."""
+    key = intern(work.buckets, work.keys, work.cursor[_KEYS], work.hashes[track, 0], work.hashes[track, 1])
+    work.state[track] = _CLOSED
+    if key == work.cursor[_KEYS]:
+        work.owner[key], work.cursor[_KEYS] = track, key + 1
+        return
+    rival = np.int64(work.owner[key])
+    ended, kept = (rival, track) if prevails else (track, rival)
+    work.state[ended], work.owner[key] = _DEAD, kept
+    _write(work, (COPY, ended, kept, 0))
+
+
+@helper
+def _record_hits(qubits: int, used: int, site_qubits: NDArray, plan: Plan, rows: BitRows, work: _Work) -> int:
+    count = factor = 0
+    while used >> factor:
+        row = factor_row(site_qubits, qubits, factor) if used >> factor & 1 else 0
+        for position in range(rows.sizes[row] if used >> factor & 1 else 0):
+            track = rows.bits[row, position]
+            if work.state[track] == _CLOSED or (work.state[track] == _WAITING and plan.is_open[track]):
+                if not work.masks[track]:
+                    work.touched[count], count = track, count + 1
+                work.masks[track] |= 1 << factor
+        factor += 1
+    for item in range(count):
+        track = work.touched[item]
+        _write(work, (HIT, track, work.masks[track] & 0x7FFFFFFF, work.masks[track] >> 31))
+    return count
+
+
+@helper
+def _record_correlations(step: int, pauli_mask: int, count: int, plan: Plan, work: _Work) -> None:
+    """A C or A term's rate depends on its stabilizer, so it flips a track g through their product."""
+    stabilizer = plan.steps[step, 3]
+    for item in range(count):
+        track = work.touched[item]
+        if work.state[track] == _CLOSED and is_odd(work.masks[track] & pauli_mask):
+            low = work.hashes[track, 0] ^ plan.hashes[stabilizer, 0]
+            high = work.hashes[track, 1] ^ plan.hashes[stabilizer, 1]
+            key = work.buckets[locate(work.buckets, work.keys, low, high)]
+            if key or (low == 0 and high == 0):
+                _write(work, (CORRELATED, track, step, np.int64(work.owner[key]) if key else ONE))
+
+
+@kernel
+def _run(
+    operations: NDArray,
+    site_qubits: NDArray,
+    slot_start: NDArray,
+    shapes: Shapes,
+    masks: SiteMasks,
+    pushed: NDArray,
+    reset_words: NDArray,
+    plan: Plan,
+    rows: BitRows,
+    work: _Work,
+) -> int:
+    cursor, nothing = work.cursor, np.uint64(0)
+    for position in range(len(operations) - 1, -1, -1):
+        kind, a, b = (
+            operations[position, 0],
+            np.int64(operations[position, 1]),
+            np.int64(operations[position, 2]),
+        )
+        if kind == GATE:
+            if (
+                rows.sizes[2 * a]
+                or rows.sizes[2 * a + 1]
+                or (b >= 0 and (rows.sizes[2 * b] or rows.sizes[2 * b + 1]))
+            ):
+                for local in range(2 if b < 0 else 4):
+                    _purge(rows, 2 * (a if local < 2 else b) + (local & 1), work)
+                if not undo_gate(rows, a, b, pushed[operations[position, 3]]):
+                    return _ROWS_FULL
+        elif kind == RESET:
+            cursor[_RESET] -= 1
+            if cursor[_KEYS] + rows.sizes[2 * a] >= len(work.keys):
+                return _TABLE_FULL
+            for item in range(rows.sizes[2 * a]):
+                track = np.int64(rows.bits[2 * a, item])
+                for half in range(2):
+                    work.hashes[track, half] ^= reset_words[cursor[_RESET], half]
+                if work.state[track] == _CLOSED:
+                    _file(work, track, np.bool_(False))
+            rows.sizes[2 * a] = rows.sizes[2 * a + 1] = 0
+        elif kind == NOISE:
+            site = cursor[_SITE] = cursor[_SITE] - 1
+            pauli_of_slot = shapes.pauli_start[a] - slot_start[site]
+            count = _record_hits(b, masks.of_shape[a], site_qubits, plan, rows, work)
+            first_step = cursor[_STEP]
+            while cursor[_STEP] < len(plan.steps) and plan.steps[cursor[_STEP], 1] == site:
+                if plan.steps[cursor[_STEP], 0] == PAIR:
+                    pauli_mask = masks.of_pauli[pauli_of_slot + plan.steps[cursor[_STEP], 2]]
+                    _record_correlations(cursor[_STEP], pauli_mask, count, plan, work)
+                cursor[_STEP] += 1
+            for item in range(count):
+                work.masks[work.touched[item]] = 0
+            if count or cursor[_STEP] > first_step:
+                _write(work, (SITE, site, 0, 0))
+            while (
+                cursor[_INSERTION] < len(plan.insertions)
+                and plan.insertions[cursor[_INSERTION], 0] >= slot_start[site]
+            ):
+                pauli, track = (
+                    pauli_of_slot + plan.insertions[cursor[_INSERTION], 0],
+                    plan.insertions[cursor[_INSERTION], 1],
+                )
+                for factor in range(shapes.factor_start[pauli], shapes.factor_start[pauli + 1]):
+                    row = factor_row(site_qubits, b, shapes.factors[factor]) ^ 1  # An X is flipped by a Z.
+                    if rows.sizes[row] + 1 >= rows.bits.shape[1] // 2:
+                        _purge(rows, row, work)
+                    if rows.sizes[row] + 1 >= rows.bits.shape[1]:
+                        return _ROWS_FULL
+                    toggle(rows, row, track, nothing, nothing)
+                cursor[_INSERTION] += 1
+            for step in range(first_step, cursor[_STEP]):
+                if cursor[_KEYS] + 1 >= len(work.keys):
+                    return _TABLE_FULL
+                if plan.steps[step, 0] == CLOSE:
+                    _file(work, np.int64(plan.steps[step, 2]), np.bool_(True))
+                elif plan.steps[step, 0] == DROP:
+                    work.state[plan.steps[step, 2]] = _DEAD
+    return _TAPE_FULL if cursor[_TAPE] > len(work.tape) else _DONE
