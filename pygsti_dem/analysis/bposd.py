@@ -18,8 +18,8 @@ from pygsti_dem.events import EventModel
 class BpOsd(sinter.Decoder):
     """Min-sum belief propagation, then ordered statistics where that does not converge."""
 
-    max_iter: int = 30
-    ms_scaling_factor: float = 0.625
+    max_iter: int = 200
+    ms_scaling_factor: float = 0.0  # Lets ldpc raise it towards 1 as the iterations go on.
     osd_method: str = "osd_cs"
     osd_order: int = 4
 

@@ -13,6 +13,7 @@ import numpy as np
 import sinter
 import stim
 
+from pygsti_dem.analysis.bposd import BpOsd
 from pygsti_dem.analysis.fingerprints import fingerprint
 
 Graph = Literal["required", "preferred", "unused"]
@@ -69,8 +70,6 @@ class DecoderChoice:
             # Some decoders store their work on themselves, which would change the next fingerprint.
             return copy.deepcopy(self.source) if self.resumable else self.source
         if self.source == "bposd":
-            from pygsti_dem.analysis.bposd import BpOsd
-
             return BpOsd()
         if self.source.startswith("tesseract"):
             return importlib.import_module(_TESSERACT.module).make_tesseract_sinter_decoders_dict()[
@@ -100,7 +99,8 @@ def choose_decoders(decoder: Any) -> list[DecoderChoice]:
 def _choose(decoder: Any, name: str | None = None) -> DecoderChoice:
     if isinstance(decoder, str):
         named = _look_up(decoder)
-        return DecoderChoice(name or decoder, decoder, decoder, named.graph, named.max_batch)
+        settings = repr(BpOsd()) if decoder == "bposd" else decoder
+        return DecoderChoice(name or decoder, settings, decoder, named.graph, named.max_batch)
     methods = ("compile_decoder_for_dem", "decode_via_files")
     if isinstance(decoder, type) or not any(hasattr(decoder, method) for method in methods):
         raise ValueError(f"{decoder!r} is not a decoder. Pass a name, or an instance of a sinter.Decoder.")

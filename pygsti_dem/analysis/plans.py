@@ -1,9 +1,12 @@
 """What a sweep samples and decodes at each of its points."""
 
+import collections
 import dataclasses
 import math
 import numbers
-from typing import Any
+import re
+import warnings
+from typing import Any, cast
 
 import numpy as np
 import stim
@@ -13,7 +16,7 @@ from pygsti_dem.analysis.experiments import Decoding, Experiment, located
 from pygsti_dem.analysis.grids import Family, Point
 from pygsti_dem.analysis.models import BuildOptions, Model, Source, as_noise
 from pygsti_dem.analysis.postselection import Postselect, postselected
-from pygsti_dem.diagnostics import NoiseWarning, warn
+from pygsti_dem.diagnostics import DemWarning, NoiseWarning, progress_bar, warn
 
 SCALE = "p"
 
@@ -44,7 +47,20 @@ class Plan:
                     f"argument of that name. A fixed noise model is scaled by {SCALE!r}."
                 )
 
-    def experiment(self, point: Point) -> Experiment:
+    def experiments(self, points: list[Point], *, progress: bool) -> list[Experiment]:
+        experiments, raised = [], []
+        with progress_bar("Building DEMs", len(points)) as bar:
+            for point in points:
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", DemWarning)
+                    experiments.append(self._experiment(point))
+                raised += [(point, warning) for warning in caught]
+                if progress:
+                    bar.update()
+        _warn_once_each(raised)
+        return experiments
+
+    def _experiment(self, point: Point) -> Experiment:
         try:
             model = self._model(point)
             mask = postselected(self.postselect, model.dem)
@@ -53,7 +69,7 @@ class Plan:
                 dem=model.dem,
                 decodings=self._decodings(model, point, decode=not mask.all()),
                 postselected=mask,
-                labels={**self.labels, **point},
+                labels={name: _plain(value) for name, value in {**self.labels, **point}.items()},
                 rounds=_positive(self.rounds, point, "rounds"),
                 logical_qubits=_positive(self.logical_qubits, point, "logical_qubits")
                 or max(model.dem.num_observables, 1),
@@ -95,6 +111,24 @@ class Plan:
         return priors
 
 
+def _warn_once_each(raised: list[tuple[Point, warnings.WarningMessage]]) -> None:
+    """One warning of each kind, told apart by its opening words, stands for the whole sweep."""
+    kinds = collections.defaultdict(list)
+    for point, warning in raised:
+        kinds[warning.category, re.sub(r"[\d.]+", "", str(warning.message))[:30]].append((point, warning))
+    for (category, _), found in kinds.items():
+        first = found[0][0]
+        others = len({id(point) for point, _ in found}) - 1
+        likewise = f" Likewise at {others} more point(s)." if others else ""
+        for message in dict.fromkeys(str(warning.message) for point, warning in found if point is first):
+            warn(located(first, message) + likewise, cast(type[DemWarning], category))
+
+
+def _plain(value: Any) -> Any:
+    """Store 2.0 as 2, so that either spelling finds the other's results."""
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
+
+
 def _decodes(decoder: DecoderChoice, priors: dict[str, Model]) -> bool:
     return bool(priors) and decoder.identity != "vacuous"
 
@@ -116,7 +150,7 @@ def _positive(family: Family, point: Point, name: str) -> Any:
         return None
     if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be a positive number or a swept parameter, but is {value!r}.")
-    return int(float(value)) if float(value).is_integer() else float(value)
+    return _plain(float(value))
 
 
 def _check_sampled(dem: stim.DetectorErrorModel, mask: np.ndarray, point: Point) -> None:
@@ -126,6 +160,6 @@ def _check_sampled(dem: stim.DetectorErrorModel, mask: np.ndarray, point: Point)
         )
     if not dem.num_errors and 0 not in point.values():
         warn(
-            located(point, "The model has no errors, so no shot can fail. Is its noise missing?"),
+            "The model has no errors, so no shot can fail. Is its noise missing?",
             NoiseWarning,
         )

@@ -74,7 +74,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _header(line: str) -> tuple[list[str], str] | None:
-    if "discards" not in line.lower():
+    if "discards" not in line.lower() or "{" in line:
         return None
     for delimiter in ",;\t|":
         names = [name.strip('\ufeff\xa0 "').lower().replace(" ", "_") for name in line.split(delimiter)]
@@ -103,6 +103,10 @@ def _row(line: str, names: list[str], delimiter: str, *, unterminated: bool) -> 
         seconds=_seconds(fields["seconds"]),
         custom_counts=_custom_counts(fields.get("custom_counts") or "{}"),
     )
+    for name in ("rounds", "logical_qubits", "decodings"):
+        value = details(row).get(name, 1)
+        if not (isinstance(value, int | float) and value > 0) and (name, value) != ("rounds", None):
+            raise ValueError(f"{name} in json_metadata is {value!r}, not a positive number")
     if unterminated and details(row) and "custom_counts" in names and not row.custom_counts:
         raise ValueError("the line stops before custom_counts")
     return row

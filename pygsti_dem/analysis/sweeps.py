@@ -15,7 +15,6 @@ from pygsti_dem.analysis.models import BuildOptions, Source, name_priors
 from pygsti_dem.analysis.plans import Plan
 from pygsti_dem.analysis.postselection import Postselect
 from pygsti_dem.analysis.tables import check_confidence, to_table
-from pygsti_dem.diagnostics import progress_bar
 from pygsti_dem.textfiles import PathLike
 
 Noise = Mapping[str, Mapping[Any, float]]
@@ -156,12 +155,7 @@ def sweep(
     check_confidence(confidence)
     settings = _sampling_settings(max_shots, max_errors, seed, workers)
     with _journal(resume, plan) as journal:
-        experiments = []
-        with contextlib.nullcontext() if progress is False else progress_bar("Building", len(points)) as bar:
-            for point in points:
-                experiments.append(plan.experiment(point))
-                if bar is not None:
-                    bar.update()
+        experiments = plan.experiments(points, progress=progress is not False)
         return to_table(collect(experiments, journal=journal, progress=progress, **settings), confidence)
 
 

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 import sinter
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pygsti_dem.analysis import logical_error_rate, read_results, sweep
@@ -29,6 +29,11 @@ def test_a_finished_sweep_is_not_run_again(path):
     written = path.read_bytes()
     assert counts(run(path, seed=None)) == counts(table) == counts(read_results(path))
     assert path.read_bytes() == written
+
+
+def test_whole_numbers_resume_however_they_are_spelled(path):
+    first, again = (run(path, labels={"h": h}, seed=None) for h in (1, 1.0))
+    assert counts(first) == counts(again) == counts(read_results(path))
 
 
 def test_raising_the_limit_takes_fresh_shots(path):
@@ -161,6 +166,7 @@ def test_files_written_by_sinter_are_read(path):
 
 
 @settings(max_examples=15)
+@example(f",{sinter.CSV_HEADER},")
 @given(st.text(max_size=20))
 def test_any_label_survives_the_file(tmp_path_factory, text):
     path = tmp_path_factory.mktemp("labels") / "results.csv"

@@ -5,7 +5,7 @@ import pytest
 import stim
 
 from pygsti_dem.analysis import fit_threshold, sweep
-from pygsti_dem.diagnostics import NoiseWarning
+from pygsti_dem.diagnostics import AccuracyWarning, NoiseWarning
 from pygsti_dem.library import surface_code, surface_code_noise
 from pygsti_dem.noise import NoiseModel
 
@@ -48,6 +48,12 @@ def test_p_scales_only_noise_that_does_not_take_it():
 def test_noise_in_the_circuit_is_not_scaled_silently():
     with pytest.warns(NoiseWarning, match="not the noise written in the circuit"):
         sweep(stim.Circuit("X_ERROR(0.1) 0") + FLIP, {"X": {"S(X)": 0.01}}, over={"p": [1]})
+
+
+def test_a_warning_names_its_point_and_is_not_repeated():
+    with pytest.warns(AccuracyWarning, match=r"^At p=20: .* Likewise at 2 more point") as caught:
+        sweep(FLIP, {"X": {"H(X)": 0.1}}, over={"p": [1, 20, 30, 40]}, max_shots=1)
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 def test_priors_may_depend_on_a_parameter():
