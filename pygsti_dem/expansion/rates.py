@@ -1,0 +1,52 @@
+"""From single-event channels to the probabilities of events."""
+
+import math
+
+from pygsti_dem.diagnostics import AccuracyWarning, progress_bar, warn
+from pygsti_dem.engine.trust import LARGE_RATE
+from pygsti_dem.events.bitsets import bit_names
+from pygsti_dem.expansion.classes import Event
+from pygsti_dem.expansion.deferral import inverse_tableau
+from pygsti_dem.expansion.expanded_circuit import ExpandedCircuit
+from pygsti_dem.expansion.generators import StimGenerator
+from pygsti_dem.expansion.taylor import TaylorSeries, is_stochastic, stochastic_probability
+from pygsti_dem.expansion.work import Budget
+
+
+def channel_probabilities(
+    factors: list[tuple[Event, StimGenerator]], expanded: ExpandedCircuit, order: int, budget: Budget
+) -> list[float]:
+    """The probability that each channel, acting alone on the ideal state, causes its event."""
+    parities = expanded.detectors + expanded.observables
+    inverse = inverse_tableau(expanded.layers, expanded.num_qubits)
+    series = {
+        position: TaylorSeries(generator, parities[event[0]], inverse)
+        for position, (event, generator) in enumerate(factors)
+        if event and not is_stochastic(generator)
+    }
+    budget.require(sum(each.estimated_work(order) for each in series.values()), f"taylor_order={order}")
+    by_order = {}
+    with progress_bar("Summing Taylor series", len(series)) as bar:
+        for position, each in series.items():
+            by_order[position] = each.contributions(order, budget)
+            bar.update()
+    probabilities = [0.0] * len(factors)
+    for position, (event, generator) in enumerate(factors):
+        if event:
+            probabilities[position] = sum(by_order.get(position) or [stochastic_probability(generator)])
+    if not all(map(math.isfinite, probabilities)):
+        raise ValueError("The rates are so large that an event's probability overflows. Check their units.")
+    leading = [(abs(parts[0]), factors[position][0]) for position, parts in by_order.items()]
+    _warn_of_large_rates(leading, len(expanded.detectors))
+    return probabilities
+
+
+def _warn_of_large_rates(leading: list[tuple[float, Event]], num_detectors: int) -> None:
+    if large := [item for item in leading if item[0] > LARGE_RATE]:
+        rate, event = max(large)
+        warn(
+            f"{len(large)} event class(es) have a leading rate above {LARGE_RATE}, too large for the expansion "
+            f"to be trusted. The largest is {rate:.3g}, for {bit_names(event, num_detectors)}. "
+            "Expansion.event_classes lists its terms.",
+            AccuracyWarning,
+        )

@@ -1,0 +1,83 @@
+"""Estimates of what each order costs, so that a hopeless expansion is refused before it starts.
+
+The unit is one commutator that vanishes, which takes pyGSTi a few microseconds.
+"""
+
+import itertools
+import math
+import random
+
+from pygsti.errorgenpropagation.localstimerrorgen import LocalStimErrorgenLabel
+from pygsti.tools.errgenproptools import error_generator_commutator
+
+from pygsti_dem.expansion.generators import StimGenerator, independent_masks, mask_of
+
+MAX_WORK = 3e7
+TERM_COST = 15  # Making one term of a commutator.
+ACTION_COST = 2  # Applying one term to one Pauli.
+LOOKUP_COST = 0.1
+_SAMPLES = 1000
+_PAIRWISE_PASSES = {4: 1, 5: 4}
+
+
+class Budget:
+    """The most work that any one step may take."""
+
+    def __init__(self, limit: float) -> None:
+        self._limit, self._spent = limit, 0.0
+
+    def require(self, work: float, setting: str) -> None:
+        if work > self._limit:
+            raise ValueError(
+                f"{setting} needs about {work:.2g} units of work on this circuit, past the limit of "
+                f"{self._limit:.2g}. Lower the orders, shrink the circuit, use order=2 in their place, or call "
+                "pygsti_dem.expand with a larger max_work."
+            )
+
+    def spend(self, work: float, setting: str) -> None:
+        """Count work as it is done, in case the estimate was too low."""
+        self._spent += work
+        self.require(self._spent, setting)
+
+
+def commutator_cost(labels: list[LocalStimErrorgenLabel]) -> float:
+    """The mean work of a commutator of two of these terms, from a fixed sample of pairs."""
+    picker = random.Random(0)
+    count = min(_SAMPLES, 4 * len(labels) ** 2)
+    made = sum(len(error_generator_commutator(*picker.choices(labels, k=2))) for _ in range(count))
+    return 1 + TERM_COST * made / count
+
+
+def cross_commutator_work(groups: list[StimGenerator]) -> float:
+    """For the commutator of each group with every other."""
+    sizes = [len(group) for group in groups]
+    pairs = (sum(sizes) ** 2 - sum(size**2 for size in sizes)) / 2
+    return pairs * commutator_cost(list(itertools.chain(*groups)))
+
+
+def pairwise_work(size: float, order: int, cost: float) -> float:
+    """For adding one layer, by the two-operator BCH formula, to a generator with this many terms."""
+    return _PAIRWISE_PASSES[order] * size**2 * cost
+
+
+def bch_work(layers: list[StimGenerator], order: int) -> float:
+    labels = list(dict.fromkeys(itertools.chain(*layers)))
+    work = LOOKUP_COST * len(labels) * len(layers)
+    if order == 1:
+        return work
+    work += cross_commutator_work(layers)
+    if order == 2:
+        return work
+    cost = commutator_cost(labels)
+    if order == 3:
+        return 3 * work + sum(map(len, layers)) * _size(labels, 2, cost) * cost
+    return len(layers) * pairwise_work(_size(labels, order - 1, cost), order, cost) / 4
+
+
+def _size(labels: list[LocalStimErrorgenLabel], depth: int, cost: float) -> float:
+    """About how many different terms are in the commutators of up to `depth` of these."""
+    branching = len(labels) * (cost - 1) / TERM_COST
+    estimate = sum(len(labels) * branching**k / math.factorial(k + 1) for k in range(depth))
+    rank = len(independent_masks(mask_of(pauli) for label in labels for pauli in label.basis_element_labels))
+    is_unitary = all(label.errorgen_type == "H" for label in labels)
+    return min(estimate, 2 ** (rank if is_unitary else 2 * rank))
