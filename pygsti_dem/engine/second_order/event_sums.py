@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.hashing import empty_table, intern
-from pygsti_dem.engine.second_order.limits import MAX_EVENTS, TRUNCATE, check_limit
+from pygsti_dem.engine.second_order import limits
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.jit import kernel
@@ -39,7 +39,7 @@ class EventSums:
             self._grow(2 * self._count + len(added.values))
         self._count = _add(added, self._buckets, self._keys, self._count, self._totals)
         new = self._count - self._trace.events.num_sets
-        check_limit(new, MAX_EVENTS, "new events", TRUNCATE)
+        limits.check_limit(new, limits.MAX_EVENTS, "new events", limits.TRUNCATE)
 
     def add_to_trace_events(self, values: NDArray) -> None:
         self._totals.values[: len(values)] += values

@@ -8,7 +8,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from pygsti_dem.engine.backward import CHUNK, factor_row, gate_row
+from pygsti_dem.engine.backward import CHUNK
+from pygsti_dem.engine.bit_rows import factor_row, gate_row
 from pygsti_dem.jit import helper, kernel
 from pygsti_dem.program.cliffords import PULLED
 from pygsti_dem.program.program import GATE, NOISE, RESET, Program

@@ -12,7 +12,7 @@ import scipy.sparse
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.forward import SlotLabels, find_labels
-from pygsti_dem.engine.second_order.limits import MAX_OVERLAP_BITS, check_limit
+from pygsti_dem.engine.second_order import limits
 from pygsti_dem.engine.second_order.overlaps import count_resets, find_overlaps, flipped_resets
 from pygsti_dem.engine.terms import Terms
 from pygsti_dem.engine.trace import Trace
@@ -78,7 +78,9 @@ def link_owners(paulis: Paulis) -> NDArray:
 
 def _check_size(trace: Trace, slots: NDArray, num_labels: int) -> None:
     resets = count_resets(trace.program)
-    check_limit((len(slots) + resets) * (num_labels + resets), MAX_OVERLAP_BITS, "bits of commutation signs")
+    limits.check_limit(
+        (len(slots) + resets) * (num_labels + resets), limits.MAX_OVERLAP_BITS, "bits of commutation signs"
+    )
 
 
 def _label_every_slot(trace: Trace) -> SlotLabels:

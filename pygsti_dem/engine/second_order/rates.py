@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pygsti_dem.diagnostics import progress_bar
 from pygsti_dem.engine.leading_order import sum_terms
 from pygsti_dem.engine.second_order import limits
+from pygsti_dem.engine.second_order.convergence import warn_of_large_changes
 from pygsti_dem.engine.second_order.cumulants import cluster_contributions
 from pygsti_dem.engine.second_order.event_sums import EventSums
 from pygsti_dem.engine.second_order.pauli_channels import (
@@ -34,20 +35,20 @@ def second_order_rates(
     A cluster is skipped if its changes to the attenuations sum, in magnitude, to less than `truncation`.
     By default none is.
     """
-    program = trace.program
-    num_terms = int(np.diff(program.shapes.term_start)[program.sites[:, 1]].sum())
-    limits.check_limit(num_terms, limits.MAX_TERMS, "error terms")
-    terms = list_terms(trace)
-    terms = _select(terms, rates[terms.parameter] != 0)
+    terms = _nonzero_terms(trace, rates)
     values, is_pauli, totals = rates[terms.parameter], terms.sector == P, EventSums(trace)
     totals.add_to_trace_events(_leading_order(trace, rates))
     for added in channel_contributions(trace, _select(terms, is_pauli), values[is_pauli]):
         totals.add(added)
-    if np.isin(terms.sector, (H, C, A)).any():
-        check_probabilities(trace, terms.first, values, ~is_pauli | (values < 0.5))
-        values[is_pauli] = attenuations(values[is_pauli])
-        _add_clusters(trace, *group_paulis(trace, terms, values), float(truncation or 0), totals)
-    return totals.result()
+    leading = totals.result()
+    if not np.isin(terms.sector, (H, C, A)).any():
+        return leading
+    check_probabilities(trace, terms.first, values, ~is_pauli | (values < 0.5))
+    values[is_pauli] = attenuations(values[is_pauli])
+    _add_clusters(trace, *group_paulis(trace, terms, values), float(truncation or 0), totals)
+    result = totals.result()
+    warn_of_large_changes(trace.program, leading, result)
+    return result
 
 
 def is_exact_at_leading_order(trace: Trace, rates: NDArray) -> bool:
@@ -59,6 +60,13 @@ def is_exact_at_leading_order(trace: Trace, rates: NDArray) -> bool:
         if np.isin(sectors, (H, C, A)).any() or (program.shapes.disjoint[shape] and len(sectors) > 1):
             return False
     return True
+
+
+def _nonzero_terms(trace: Trace, rates: NDArray) -> Terms:
+    counts = np.diff(trace.program.shapes.term_start)[trace.program.sites[:, 1]]
+    limits.check_limit(int(counts.sum()), limits.MAX_TERMS, "error terms")
+    terms = list_terms(trace)
+    return _select(terms, rates[terms.parameter] != 0)
 
 
 def _select(terms: Terms, chosen: NDArray) -> Terms:

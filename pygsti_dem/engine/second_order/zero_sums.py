@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from pygsti_dem.diagnostics import progress_bar
 from pygsti_dem.engine.hashing import empty_table, intern
+from pygsti_dem.engine.second_order import limits
 from pygsti_dem.engine.second_order.event_sums import fill_buckets
-from pygsti_dem.engine.second_order.limits import MAX_LABEL_PAIRS, MAX_LOOKUPS, check_limit
 from pygsti_dem.engine.second_order.paulis import Labels
 from pygsti_dem.jit import helper, kernel
 
@@ -73,18 +73,18 @@ def _plan(labels: Labels) -> tuple[NDArray, _Pairs]:
     thirds = np.stack([np.searchsorted(-leads, -sum_leads, side) for side in ("left", "right")], axis=1)
     thirds[sum_leads < 0] = 0
     lookups, all_pairs = int(np.diff(thirds).sum()), len(chosen) * (len(chosen) - 1) // 2
-    if all_pairs <= min(MAX_LABEL_PAIRS, lookups // _LOOKUPS_PER_PAIR):
+    if all_pairs <= min(limits.MAX_LABEL_PAIRS, lookups // _LOOKUPS_PER_PAIR):
         # A scrambling circuit has few leads, and matching all pairs by their sums is then quicker.
         first, second = _pairs_sharing(np.zeros_like(leads))
         thirds = np.zeros((all_pairs, 2), np.int64)
-    check_limit(int(np.diff(thirds).sum()), MAX_LOOKUPS, "lookups to find its clusters")
+    limits.check_limit(int(np.diff(thirds).sum()), limits.MAX_LOOKUPS, "lookups to find its clusters")
     return chosen, _matched(labels.hashes[chosen], first, second, thirds)
 
 
 def pairs_within(ends: NDArray) -> tuple[NDArray, NDArray]:
     """All pairs with i < j < ends[i], in order."""
     counts = ends - np.arange(len(ends)) - 1
-    check_limit(int(counts.sum()), MAX_LABEL_PAIRS, "pairs of errors in memory")
+    limits.check_limit(int(counts.sum()), limits.MAX_LABEL_PAIRS, "pairs of errors in memory")
     first = np.repeat(np.arange(len(ends)), counts)
     return first, np.arange(len(first)) + (ends - np.cumsum(counts))[first]
 
