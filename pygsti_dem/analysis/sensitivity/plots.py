@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,32 +26,41 @@ def check_matrix_size(size: int) -> None:
 
 def heat_map(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Axes":
     _require_terms(table)
-    side = float(np.clip(2 + 0.22 * len(table), 3.5, 9))
+    side = float(np.clip(2 + 0.22 * len(table), 4.5, 9))
     ax = ax or _new_axes(side + 1, side)
     reach = np.abs(table.to_numpy()).max() or 1
     image = ax.imshow(table.to_numpy(), cmap="RdBu_r", vmin=-reach, vmax=reach)
-    ax.figure.colorbar(image, ax=ax, label="M (probability per product of rates)", shrink=0.8)
+    ax.figure.colorbar(image, ax=ax, label="M", shrink=0.8)
     keys = table.index.get_level_values("key")
     starts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
-    if len(table) <= MAX_TICKS:
-        ticks, labels = np.arange(len(table)), [_text(row) for row in table.index]
-    else:
-        ticks = starts[:: -(-len(starts) // MAX_TICKS)]
-        labels = [_text(key) for key in keys[ticks]]
+    ticks, labels = _matrix_ticks(table.index, starts)
     ax.set_xticks(ticks, labels, rotation=90, fontsize="small")
     ax.set_yticks(ticks, labels, fontsize="small")
     for edge in starts[1:] - 0.5 if len(starts) <= MAX_TICKS else ():
-        ax.axhline(edge, color="0.4", linewidth=0.6)
-        ax.axvline(edge, color="0.4", linewidth=0.6)
+        ax.axhline(edge, color="0.7", linewidth=0.5)
+        ax.axvline(edge, color="0.7", linewidth=0.5)
     ax.set_title(f"Sensitivity matrix: {name}")
     return ax
+
+
+def _matrix_ticks(index: pd.Index, starts: NDArray) -> tuple[list[float], list[str]]:
+    """Name every row if there is room, and otherwise as many keys as fit, each at the middle of its block."""
+    if len(index) <= MAX_TICKS:
+        return list(range(len(index))), [_text(row) for row in index]
+    ticks: list[float] = []
+    labels = []
+    for start, middle in zip(starts, (starts + np.r_[starts[1:], len(index)] - 1) / 2, strict=True):
+        if not ticks or middle - ticks[-1] >= len(index) / (MAX_TICKS + 10):
+            ticks.append(middle)
+            labels.append(_text(index[start][0]))
+    return ticks, labels
 
 
 def twin_bars(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Axes":
     _require_terms(table)
     largest = np.argsort(-np.maximum(table.coherent, table.stochastic).to_numpy(), kind="stable")[:MAX_TICKS]
     shown = table.iloc[np.sort(largest)]
-    ax = ax or _new_axes(max(5, 1.5 + 0.36 * len(shown)), 4)
+    ax = ax or _new_axes(max(5.5, 1.5 + 0.36 * len(shown)), 4.5)
     places = np.arange(len(shown))
     ax.bar(places - 0.2, shown.coherent, 0.4, color=_COHERENT, label="H(P) at rate θ")
     ax.bar(places + 0.2, shown.stochastic, 0.4, color=_STOCHASTIC, label="S(P) at rate θ²")
@@ -61,10 +71,10 @@ def twin_bars(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Axes":
             ax.annotate(ratio, top, (0, 2), textcoords="offset points", ha="center", fontsize="x-small")
     ax.set_xticks(places, [_text(row) for row in shown.index], rotation=90, fontsize="small")
     part = f" (largest {len(shown)} of {len(table):,})" if len(shown) < len(table) else ""
-    ax.set(ylabel="probability / θ²", title=f"Coherent against stochastic: {name}{part}")
-    ax.margins(x=0.02, y=0.22)
+    ax.set_ylabel("probability / θ²")
+    ax.margins(x=0.02, y=0.12)
     ax.set_ylim(bottom=0)
-    ax.legend(loc="upper right", ncols=2, frameon=False)
+    _head(ax, f"Coherent against stochastic: {name}{part}")
     return ax
 
 
@@ -85,10 +95,16 @@ def budget_bars(table: pd.DataFrame, name: str, ax: "Axes | None") -> "Axes":
         labels.append(f"{len(others):,} other{'s' * (len(others) > 1)}")
     ax.set_yticks(range(len(labels)), labels, fontsize="small")
     ax.axvline(0, color="0.3", linewidth=0.8)
-    ax.set(xlabel="probability", title=f"Error budget: {name}", ylim=(len(labels) - 0.4, -0.6))
-    ax.locator_params(axis="x", nbins=6)
-    ax.legend(frameon=False)
+    ax.set(xlabel="probability", ylim=(len(labels) - 0.4, -0.6))
+    ax.locator_params(axis="x", nbins=5)
+    _head(ax, f"Error budget: {name}")
     return ax
+
+
+def _head(ax: "Axes", title: str) -> None:
+    """The legend goes between the title and the axes, where it can hide no bar."""
+    ax.set_title(title, pad=24)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, borderaxespad=0)
 
 
 def _require_terms(table: pd.DataFrame) -> None:
@@ -107,6 +123,6 @@ def _new_axes(width: float, height: float) -> "Axes":
 def _text(row: Any) -> str:
     """A row's name, shortened, and kept from being read as mathematics."""
     parts = [
-        part if len(part) <= 28 else part[:27] + "…" for part in (row if isinstance(row, tuple) else [row])
+        part if len(part) <= 22 else part[:21] + "…" for part in (row if isinstance(row, tuple) else [row])
     ]
     return "  ".join(parts).replace("$", r"\$")
