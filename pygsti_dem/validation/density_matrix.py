@@ -65,7 +65,8 @@ class Branching:
 
 def parity_cost(steps: list[Step], flips: dict[int, set[int]]) -> float:
     """How many numbers `parity_expectations` updates. Infinite where they do not fit."""
-    last_wire, begun, sizes = _last_wires(steps, flips), set(), []
+    last_wire, sizes = _last_wires(steps, flips), []
+    begun: set[int] = set()
     for step, live in zip(steps, live_counts(steps), strict=True):
         if not isinstance(step, Channel):
             begun = {bit for bit in begun | flips[step] if last_wire[bit] != step}

@@ -69,7 +69,8 @@ class _Scheduler:
 
     def steps(self) -> Iterator[Step]:
         while self.unfinished:
-            best, fewest = set(), len(self.queues) + 1
+            best: set[int] = set()
+            fewest = len(self.queues) + 1
             for wire in itertools.islice(self.unfinished, _CANDIDATES):
                 best, fewest = self._needs(wire, fewest) or (best, fewest)
             for index in sorted(best):

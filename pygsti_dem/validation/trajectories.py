@@ -38,10 +38,10 @@ def sample_parities(
 
 def _jump(operators: NDArray, states: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
     """Apply to each shot one operator, drawn by the Born rule. Returns the new states and the choices."""
-    draws = rng.random(states.shape[-1])
+    draws = rng.random(states.shape[-1:])
     result = np.tensordot(operators[0], states, 1)
     weights = _squared_norms(result)
-    choices = np.zeros(len(draws), int)
+    choices = np.zeros(len(draws), np.int64)
     # Small noise seldom gets past the first operator, so the others are tried on those shots only.
     rest = np.flatnonzero(draws >= weights)
     if len(rest) and len(operators) > 1:

@@ -161,6 +161,11 @@ def test_cultivation_is_as_tolerant_as_the_public_circuits_and_no_larger(shared_
     assert count(cultivation(injection), "CZ") <= count(public, "CZ")
 
 
+def test_72_qubit_code_has_as_many_distinct_faults_as_the_public_circuit(shared_file):
+    public = stim.Circuit.from_file(shared_file("circuits/bb72_z.stim")).without_noise()
+    assert len(symptoms(bivariate_bicycle_code(6, 6, rounds=6))) == len(symptoms(public))
+
+
 def test_gross_code_has_the_counts_of_the_public_circuit(shared_file):
     public, ours = stim.Circuit.from_file(shared_file("circuits/bb144_z.stim")), gross_code(12)
     assert (ours.num_detectors, ours.num_observables) == (public.num_detectors, public.num_observables)
