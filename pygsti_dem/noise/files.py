@@ -2,12 +2,38 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
+
+import stim
 
 FORMAT = "pygsti-dem-noise"
 VERSION = 1
-_OPTIONS = ("native", "virtual_z")
+_OPTIONS = ("native", "virtual_z", "native_rules")
 _EXAMPLE = '{"version": 1, "noise": {"CX": {"H(ZX)": 0.01}}}'
+
+
+class NativeRules(NamedTuple):
+    """How a pyGSTi model's operations map onto stim's. docs/native-gates.md describes each field."""
+
+    global_idle: str
+    final_readout: bool
+    frames: dict[str, tuple[str, ...]]
+
+
+def read_rules(fields: Mapping[str, Any] | None) -> NativeRules:
+    local = [name for name, gate in stim.gate_data().items() if gate.is_unitary and gate.is_single_qubit_gate]
+    try:
+        rules = NativeRules(**{"global_idle": "", "final_readout": False, "frames": {}, **(fields or {})})
+        frames = {key: tuple(frame) for key, frame in rules.frames.items()}
+        if (
+            rules.global_idle in ("", "before", "after", "empty", "empty_and_parallel")
+            and isinstance(rules.final_readout, bool)
+            and all(len(frame) == 4 and set(frame) <= set(local) for frame in frames.values())
+        ):
+            return rules._replace(frames=frames)
+    except (TypeError, AttributeError):
+        pass
+    raise ValueError(f"Cannot read native_rules {fields!r:.120}. Keep them as from_pygsti wrote them.")
 
 
 def dump(entries: Mapping[str, Mapping[str, float]], options: Mapping[str, Any]) -> str:
@@ -33,7 +59,7 @@ def parse(text: str) -> tuple[dict[str, Any], dict[str, Any]]:
     for name, value in fields.items():
         if name not in _OPTIONS:
             raise ValueError(f'Unknown field {name!r}. Entries belong inside "noise", as in {_EXAMPLE}.')
-        if not isinstance(value, bool):
+        if name != "native_rules" and not isinstance(value, bool):
             raise ValueError(f"The field {name!r} is {value!r}. Write true or false.")
     return entries, fields
 

@@ -28,6 +28,8 @@ class NoiseModel(Mapping[str, ErrorGenerator]):
         The device has only the gates listed, so circuits are rewritten into them first.
     virtual_z
         That rewriting may also use noiseless Z rotations.
+    native_rules
+        What else that rewriting must know of a pyGSTi model. `from_pygsti` fills it in.
 
     Examples
     --------
@@ -42,13 +44,16 @@ class NoiseModel(Mapping[str, ErrorGenerator]):
         *,
         native: bool = False,
         virtual_z: bool = False,
+        native_rules: Mapping[str, Any] | None = None,
     ) -> None:
         if not isinstance(entries, Mapping | None):
             raise ValueError(
                 f"Expected entries like {{'CX': {{'H(ZX)': 0.01}}}}, but got a {type(entries).__name__}. "
                 "Use NoiseModel.load for a file and NoiseModel.from_pygsti for a pyGSTi model."
             )
-        self._options = {"native": bool(native), "virtual_z": bool(virtual_z)}
+        self._rules = files.read_rules(native_rules)
+        self._options: dict[str, Any] = {"native": bool(native), "virtual_z": bool(virtual_z)}
+        self._options["native_rules"] = {name: rule for name, rule in self._rules._asdict().items() if rule}
         self._generators: dict[Key, ErrorGenerator] = {}
         self._spellings: dict[Key, str] = {}
         for text, terms in (entries or {}).items():

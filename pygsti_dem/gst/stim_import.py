@@ -1,0 +1,125 @@
+"""Ideal circuits, from stim to pyGSTi."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import stim
+from pygsti.baseobjs import Label
+from pygsti.circuits import Circuit
+
+from pygsti_dem.diagnostics import NoiseWarning, warn
+from pygsti_dem.gst import ideals
+from pygsti_dem.gst.circuits import INSTRUMENT_NAMES
+from pygsti_dem.gst.detectors import parities_of
+from pygsti_dem.gst.steps import stim_name
+from pygsti_dem.noise import NoiseModel
+from pygsti_dem.program.instructions import GATES, MAX_OPERATIONS, OPERATIONS, Instruction
+from pygsti_dem.program.native import to_native
+from pygsti_dem.program.native_recipes import JOINT_MEASUREMENTS
+from pygsti_dem.program.parsed_circuit import ParsedCircuit
+
+_PREFERRED = ("Gi", "Gxpi", "Gypi", "Gzpi", "Gxpi2", "Gypi2", "Gzpi2", "Gxmpi2", "Gympi2", "Gzmpi2", "Gh")
+_PAIRS = ("Gcnot", "Gcphase", "Gswap", "Giswap")
+
+
+class PygstiCircuit(NamedTuple):
+    """A pyGSTi circuit, and its detectors and observables as lists of measurement indices."""
+
+    circuit: Any
+    detectors: list[list[int]]
+    observables: list[list[int]]
+
+
+@functools.cache
+def _gate_names() -> dict[str, str]:
+    names: dict[str, str] = {}
+    for name in (*_PREFERRED, *_PAIRS, *(f"Gc{k}" for k in range(24))):
+        qubits = (0, 1) if name in _PAIRS else (0,)
+        if ideal := ideals.named_ideal(label := Label(name, qubits), qubits):
+            names.setdefault(str(stim_name(ideals.as_gate(ideal, label, qubits).tableau)), name)
+    return names
+
+
+def circuit_from_stim(circuit: stim.Circuit) -> PygstiCircuit:
+    """A stim circuit in pyGSTi's standard gates, with ``Iz`` and ``Izr`` for mid-circuit measurements.
+
+    pyGSTi reads every qubit at the end and records every reset, so the measurement indices are renumbered.
+    Noise is left out, with a warning. Feedback and joint measurements are refused.
+
+    Examples
+    --------
+    >>> converted = circuit_from_stim(stim.Circuit("H 0 \\n CX 0 1 \\n M 1 0 \\n DETECTOR rec[-1] rec[-2]"))
+    >>> converted.circuit.str, converted.detectors
+    ('Gh:0Gcnot:0:1@(0,1)', [[0, 1]])
+    """
+    _check(ParsedCircuit(circuit, MAX_OPERATIONS))
+    physical = circuit.flattened().without_noise().without_tags()
+    native = ParsedCircuit(
+        to_native(physical, NoiseModel(dict.fromkeys(_gate_names(), {}))), 10 * MAX_OPERATIONS
+    )
+    if not native.qubits:
+        raise ValueError("The stim circuit uses no qubits. Give one with gates or measurements.")
+    layers, renumbered = _arrange(list(_operations(native)), native.qubits)
+    detectors, observables = ([sorted(renumbered[k] for k in row) for row in x] for x in parities_of(circuit))
+    return PygstiCircuit(Circuit(layers, line_labels=tuple(native.qubits)), detectors, observables)
+
+
+def _check(circuit: ParsedCircuit) -> None:
+    lines: list[Instruction] = list(dict.fromkeys(circuit))
+    for line in lines:
+        is_feedback = line.name in OPERATIONS and "[" in line.target_text
+        if is_feedback or line.name in (*JOINT_MEASUREMENTS, "MPAD") or line.name.startswith("HERALDED"):
+            raise ValueError(
+                f"pyGSTi has no form of '{line.name} {line.target_text[:40]}'. Keep the circuit in stim, "
+                "and use NoiseModel.from_pygsti for the noise."
+            )
+    if noisy := sorted(
+        {x.name for x in lines if GATES[x.name].is_noisy_gate and (x.args or x.name[0] == "I")}
+    ):
+        warn(f"A pyGSTi circuit holds no noise, so that of {', '.join(noisy)} is left out.", NoiseWarning)
+
+
+class _Operation(NamedTuple):
+    name: str
+    qubits: tuple[int, ...]
+    record: int | None = None
+
+
+def _operations(circuit: ParsedCircuit) -> Iterator[_Operation]:
+    count = 0
+    for line in circuit:
+        if line.name == "TICK":
+            yield _Operation("TICK", ())
+        for group in line.groups if line.name in OPERATIONS else ():
+            is_read = line.name[0] == "M"
+            yield _Operation(line.name, tuple(target.value for target in group), count if is_read else None)
+            count += is_read
+
+
+def _arrange(operations: list[_Operation], lines: list[int]) -> tuple[list[list[Any]], dict[int, int]]:
+    """The layers, and the new index of each record. First resets and last measurements become the SPAM."""
+    last = {qubit: index for index, step in enumerate(operations) for qubit in step.qubits}
+    instruments = {name: label for label, name in INSTRUMENT_NAMES.items()} | {"R": "Izr"}
+    layers: list[list[_Operation]] = []
+    ready: dict[int, int] = {}
+    final: dict[int, int] = {}
+    start, is_empty = 0, True
+    for index, step in enumerate(operations):
+        if step.name == "TICK":
+            layers += [[]] if is_empty else []
+            start = len(layers)
+        elif step.record is not None and last[step.qubits[0]] == index:
+            final[step.record] = lines.index(step.qubits[0])
+        elif step.name != "R" or (step.qubits[0] in ready and last[step.qubits[0]] != index):
+            time = max(start, *(ready.get(qubit, 0) for qubit in step.qubits))
+            layers += [[]] if time == len(layers) else []
+            layers[time].append(step)
+            ready |= dict.fromkeys(step.qubits, time + 1)
+        is_empty = step.name == "TICK"
+    layers = [sorted(layer, key=lambda step: min(step.qubits)) for layer in layers]
+    read = [step.record for layer in layers for step in layer if step.name in instruments]
+    renumbered = {old: new for new, old in enumerate(read) if old is not None}
+    renumbered |= {old: len(read) + line for old, line in final.items()}
+    names = _gate_names() | instruments
+    return [[Label(names[step.name], step.qubits) for step in layer] for layer in layers], renumbered

@@ -1,0 +1,182 @@
+"""Rewriting a circuit into the gates that a noise model characterizes."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import stim
+
+from pygsti_dem.diagnostics import NoiseWarning, warn
+from pygsti_dem.noise.model import as_noise_model
+from pygsti_dem.program import native_layers
+from pygsti_dem.program.instructions import GATES, OPERATIONS, Instruction
+from pygsti_dem.program.native_gates import GateSet
+from pygsti_dem.program.native_recipes import JOINT_MEASUREMENTS, Line, Recipe, line_of, recipes_of
+from pygsti_dem.program.native_schedule import TICK, merge_neighbours, moments_of
+
+
+def to_native(
+    circuit: stim.Circuit, noise: Mapping[str, Mapping[Any, float]], *, merge: bool = False
+) -> stim.Circuit:
+    """The circuit in the gates that have entries in `noise`, as `to_dem` runs it for a pyGSTi model.
+
+    Every other gate becomes its shortest equivalent, signs included, with one TICK layer for each pulse.
+    Measurements and resets in X and Y become Z-basis ones between pulses. Records, detectors, stim's
+    noise and ``[noiseless]`` operations stay as they are, and rewriting again changes nothing.
+
+    Parameters
+    ----------
+    merge
+        Also join the basis changes of neighbouring layers, as a compiler would.
+
+    Examples
+    --------
+    >>> from pygsti_dem.noise import NoiseModel
+    >>> noise = NoiseModel({"SQRT_X": {"H(X)": 0.01}}, native=True, virtual_z=True)
+    >>> print(to_native(stim.Circuit("H 0"), noise))
+    S[noiseless] 0
+    SQRT_X 0
+    S[noiseless] 0
+    """
+    if not isinstance(circuit, stim.Circuit):
+        raise ValueError(f"Expected a stim.Circuit, but got a {type(circuit).__name__}. See circuit_to_stim.")
+    rewriter = _Rewriter(circuit, GateSet(as_noise_model(noise)), merge)
+    return stim.Circuit("\n".join(rewriter.text()))
+
+
+class _Item(NamedTuple):
+    instruction: Instruction
+    final: frozenset[int] = frozenset()  # Which measurements are the last use of their qubit.
+
+
+class _Fragment(NamedTuple):
+    """A layer, or the part of one on one side of a brace. `end` is the TICK or brace that follows it."""
+
+    items: tuple[_Item, ...]
+    end: str
+
+
+class _Rewriter:
+    def __init__(self, circuit: stim.Circuit, gates: GateSet, merge: bool) -> None:
+        self._gates, self._merge, self._rules = gates, merge, gates.noise._rules
+        self._has_crosstalk = any(error._layout.named_qubits for error in gates.noise._generators.values())
+        self._known: dict[tuple[str, tuple[float, ...]], Instruction] = {}
+        self._recipes: dict[_Item, list[Recipe | Line]] = {}
+        self._stream = list(self._read(circuit))
+        self._first_uses: dict[int, Instruction] = {}
+        for instruction in reversed(self._known.values()):
+            if instruction.name in OPERATIONS:
+                self._first_uses.update(dict.fromkeys(instruction.qubits, instruction))
+        self._warn_of_joint_measurements()
+
+    def _read(self, circuit: stim.Circuit) -> Iterator[Instruction | str]:
+        for item in circuit:
+            if isinstance(item, stim.CircuitRepeatBlock):
+                opening = stim.Circuit()
+                opening.append(stim.CircuitRepeatBlock(item.repeat_count, stim.Circuit(), tag=item.tag))
+                yield from (str(opening).split("\n")[0], *self._read(item.body_copy()), "}")
+            elif item.name == "TICK":
+                yield str(item)
+            else:
+                key = (str(item), tuple(item.gate_args_copy()))  # The text rounds the arguments.
+                if key not in self._known:
+                    self._known[key] = Instruction(item.name, *key)
+                yield self._known[key]
+
+    def _warn_of_joint_measurements(self) -> None:
+        used = {step.name for step in self._known.values() if step.is_physical and not any(step.args)}
+        if silent := sorted(used.intersection(JOINT_MEASUREMENTS) - self._gates.names):
+            warn(
+                f"{', '.join(silent)} is not rewritten into native gates and gets no noise. Spell it out "
+                "with an ancilla, give it a noise entry, or tag it [noiseless] if that is meant.",
+                NoiseWarning,
+            )
+
+    def text(self) -> Iterator[str]:
+        yield from self._preparation()
+        fragments = self._fragments()
+        rendered = self._merged(fragments) if self._merge else self._separate(fragments)
+        written: dict[tuple[int, bool], str] = {}
+        is_busy = False
+        for fragment, lines in zip(fragments, rendered, strict=True):
+            is_busy = is_busy or native_layers.has_operation(lines)
+            key = (id(lines), not is_busy and fragment.end.startswith("TICK"))
+            if key not in written:
+                written[key] = self._finished(lines, is_empty=key[1])
+            yield from (written[key], fragment.end)
+            is_busy = is_busy and not fragment.end.startswith("TICK")
+
+    def _preparation(self) -> Iterator[str]:
+        """stim starts every qubit in a perfect |0>, and a device has to prepare it."""
+        unprepared = sorted(
+            qubit
+            for qubit, first in self._first_uses.items()
+            if first.is_physical and first.name[0] != "R" and first.name not in JOINT_MEASUREMENTS
+            if self._gates.has("reset", (qubit,)) or self._gates.has("R", (qubit,))
+        )
+        if unprepared:
+            yield from (f"R {' '.join(map(str, unprepared))}", "TICK")
+
+    def _fragments(self) -> list[_Fragment]:
+        """Split the circuit, working backwards to learn which measurements are final."""
+        fragments: list[_Fragment] = []
+        items: list[_Item] = []
+        used_later: set[int] = set()
+        end, depth = "", 0
+        for entry in reversed(self._stream):
+            if isinstance(entry, str):
+                fragments.append(_Fragment(tuple(items[::-1]), end))
+                items, end = [], entry
+                depth += (entry == "}") - entry.startswith("REPEAT")
+            elif entry.name in OPERATIONS and entry.name[0] == "M" and not depth:
+                items.append(_Item(entry, frozenset(_last_uses(entry, used_later))))
+            else:
+                items.append(_Item(entry))
+                gate = GATES[entry.name]
+                is_pure_noise = gate.is_noisy_gate and not gate.produces_measurements
+                used_later.update(() if is_pure_noise or entry.name in ("I", "II") else entry.qubits)
+        return [*fragments, _Fragment(tuple(items[::-1]), end)][::-1]
+
+    def _replacements(self, fragment: _Fragment) -> Iterator[Recipe | Line]:
+        for item in fragment.items:
+            if not item.instruction.is_physical:
+                yield line_of(item.instruction)
+                continue
+            if item not in self._recipes:
+                self._recipes[item] = list(recipes_of(item.instruction, self._gates, item.final))
+            yield from self._recipes[item]
+
+    def _separate(self, fragments: list[_Fragment]) -> list[list[Line]]:
+        distinct = {fragment.items: fragment for fragment in fragments}
+        lines = {
+            items: [line for moment in moments_of(self._replacements(fragment)) for line in moment.lines()]
+            for items, fragment in distinct.items()
+        }
+        return [lines[fragment.items] for fragment in fragments]
+
+    def _merged(self, fragments: list[_Fragment]) -> list[list[Line]]:
+        moments = [moments_of(self._replacements(fragment)) for fragment in fragments]
+        for index, fragment in enumerate(fragments):
+            following = moments[index + 1][:1] if fragment.end.startswith("TICK") else []
+            for earlier, later in itertools.pairwise(moments[index] + following):
+                merge_neighbours(earlier, later, self._gates)
+        return [[line for moment in group for line in moment.lines()] for group in moments]
+
+    def _finished(self, lines: list[Line], *, is_empty: bool) -> str:
+        layers: list[list[Line]] = [[]]
+        for line in lines:
+            layers.append([]) if line is TICK else layers[-1].append(line)
+        if self._has_crosstalk:
+            layers = [list(native_layers.with_late_crosstalk(layer, self._gates.noise)) for layer in layers]
+        if mode := self._rules.global_idle:
+            qubits = sorted(self._first_uses)
+            layers = [native_layers.with_global_idle(x, mode, qubits, is_empty=is_empty) for x in layers]
+        return "\nTICK\n".join("\n".join(map(str, layer)) for layer in layers)
+
+
+def _last_uses(measurement: Instruction, used_later: set[int]) -> Iterator[int]:
+    for position in reversed(range(len(measurement.groups))):
+        qubits = [target.value for target in measurement.groups[position]]
+        if used_later.isdisjoint(qubits):
+            yield position
+        used_later.update(qubits)

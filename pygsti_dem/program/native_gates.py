@@ -1,0 +1,87 @@
+"""The gates that a noise model characterizes, on each qubit and pair."""
+
+import collections
+import functools
+
+from pygsti_dem.noise.keys import PRODUCT_GATES, Key, parse_key
+from pygsti_dem.noise.model import NoiseModel
+from pygsti_dem.program.instructions import GATES
+from pygsti_dem.program.native_search import VIRTUAL_GATES, Move, Word, cheapest_words, clifford_of, maps
+
+_HOW_TO_COVER = (
+    "Give a fit that covers it, for example as {'default': fit}, or tag the operation [noiseless]."
+)
+
+
+class GateSet:
+    def __init__(self, noise: NoiseModel) -> None:
+        self.noise = noise
+        self._frames = {parse_key(text)[0]: frame for text, frame in noise._rules.frames.items()}
+        self._keys: dict[frozenset[int] | int, list[Key]] = collections.defaultdict(list)
+        self.names = {key.name for key in noise._generators}
+        for key in noise._generators:
+            gate = GATES.get(key.name)
+            if gate and gate.is_unitary and key.name not in ("I", "II", *PRODUCT_GATES):
+                self._keys[frozenset(key.qubits) or 1 + gate.is_two_qubit_gate].append(key)
+        self.local_moves = functools.cache(self._local_moves)
+
+    def has(self, name: str, qubits: tuple[int, ...]) -> bool:
+        return self.noise._match(name, qubits) is not None
+
+    def runs(self, name: str, qubits: tuple[int, ...]) -> bool:
+        """Whether the device runs this gate as it is written."""
+        found = self.noise._match(name, qubits)
+        if found is None or found[0] in self._frames:
+            return False
+        return len(qubits) == 1 or found[0] in self._pair_keys(qubits)
+
+    def require(self, role: str, qubit: int) -> None:
+        """Refuse a qubit that would be read or reset without noise while others have some."""
+        if role in self.names and not self.has(role, (qubit,)):
+            raise ValueError(f"The noise model has no {role!r} entry for qubit {qubit}. {_HOW_TO_COVER}")
+
+    def _pair_keys(self, pair: tuple[int, ...]) -> list[Key]:
+        # A pair's own fit also says which directions it has, so it hides all general entries.
+        return self._keys.get(frozenset(pair)) or self._keys[2]
+
+    def _local_moves(self, qubit: int, place: int) -> tuple[Move, ...]:
+        names = sorted({key.name for key in self._keys[1] + self._keys[frozenset([qubit])]})
+        virtual = VIRTUAL_GATES if self.noise.virtual_z else ()
+        return (*(Move(name, (place,)) for name in names), *(Move(name, (place,), True) for name in virtual))
+
+    def _moves(self, qubits: tuple[int, ...]) -> tuple[Move, ...]:
+        moves = [move for place, qubit in enumerate(qubits) for move in self.local_moves(qubit, place)]
+        for key in self._pair_keys(qubits) if len(qubits) == 2 else ():
+            orders = [tuple(map(qubits.index, key.qubits))] if key.qubits else [(0, 1), (1, 0)]
+            moves += [Move(key.name, order, frame=self._frames.get(key, ())) for order in orders]
+        return tuple(moves)
+
+    def word(self, clifford: bytes, qubits: tuple[int, ...], name: str) -> Word:
+        """The cheapest sequence for a Clifford; `name` is what the circuit calls it."""
+        word = cheapest_words(self._moves(qubits)).get(clifford)
+        if word is None:
+            raise self._unreachable(name, qubits)
+        return word
+
+    def turn(self, source: str, image: str, qubit: int, name: str) -> Word:
+        """The cheapest change of basis that takes the Pauli `source` to +`image`."""
+        for word in cheapest_words(self.local_moves(qubit, 0)).values():
+            if maps(word, source, image):
+                return word
+        raise self._unreachable(name, (qubit,))
+
+    def shorten(self, word: Word, qubit: int) -> Word:
+        return cheapest_words(self.local_moves(qubit, 0))[clifford_of(m._replace(places=(0,)) for m in word)]
+
+    def _unreachable(self, name: str, qubits: tuple[int, ...]) -> ValueError:
+        moves = self._moves(qubits)
+        known = ", ".join(sorted({move.name for move in moves})) or "none"
+        advice = _HOW_TO_COVER
+        if len(qubits) == 2 and all(len(move.places) == 1 for move in moves):
+            advice = f"It needs a two-qubit gate on that pair. {advice}"
+        elif moves and not self.noise.virtual_z:
+            advice = f"If the device has virtual Z gates, pass virtual_z=True (--virtual-z). {advice}"
+        return ValueError(
+            f"Cannot make '{name} {' '.join(map(str, qubits))}' from the gates characterized there "
+            f"({known}). {advice}"
+        )
