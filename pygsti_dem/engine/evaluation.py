@@ -52,7 +52,7 @@ def evaluate(
     if resum:
         probabilities = leading_order.resummed(label_events, powers, linear, sums.pauli)
     else:
-        probabilities = np.bincount(label_events, powers, len(linear)) + linear + sums.pauli
+        probabilities = np.bincount(label_events, powers, len(linear)) + linear + sums.pauli_sum
     # The backward pass met the events in reverse, and event 0 flips nothing.
     return event_model(trace, rates, trace.ordered_events, probabilities[:0:-1].copy())
 

@@ -26,6 +26,7 @@ class Sums(NamedTuple):
     interference: NDArray  # By event: what C and A terms add.
     sizes: NDArray  # By event: the sum of magnitudes in the last two.
     pauli: NDArray  # By event: the probability from P terms and stim's channels.
+    pauli_sum: NDArray  # By event: the plain sum of those terms.
 
     def powers(self) -> NDArray:
         """By label: the squared amplitude."""
@@ -43,7 +44,7 @@ class Sums(NamedTuple):
 def sum_terms(trace: Trace, rates: NDArray) -> Sums:
     program, num_labels = trace.program, len(trace.slot_labels.events)
     sums = Sums(
-        np.zeros(num_labels, np.complex128), *np.zeros((2, num_labels)), *np.zeros((4, trace.events.num_sets))
+        np.zeros(num_labels, np.complex128), *np.zeros((2, num_labels)), *np.zeros((5, trace.events.num_sets))
     )
     for start in range(0, len(program.sites), CHUNK):
         sites, slot_start = program.sites[start : start + CHUNK], program.slot_start[start : start + CHUNK]
@@ -118,6 +119,7 @@ def _sum_sites(
                             break
                         rate += rates[shift + other]
                 sums.pauli[event] = _either(sums.pauli[event], rate)
+                sums.pauli_sum[event] += rate
             elif slot_labels[slot] == slot_labels[base + terms[term, 2]]:
                 added = rate * interference_factor(sector, phases[slot], phases[base + terms[term, 2]])
                 sums.interference[slot_events[slot]] += added

@@ -11,9 +11,9 @@ from pygsti_dem.jit import helper, kernel
 BOUNDARY = -1
 NEW_EDGE = -1
 
-_MAX_DETECTORS = 62  # The uncovered ones are the bits of one word.
+_MAX_DETECTORS = 60  # The uncovered ones are the bits of one word.
 _MAX_STEPS = 100_000
-_NEW_EDGE_COST = 1e7
+_NEW_EDGE_COST, _PART_COST = 1e7, 1e4  # Fewer parts win; the edges' own costs break ties.
 _CHUNK = 20_000
 _LEFT, _OPTION, _EDGE, _HAS_NEW = range(4)
 
@@ -26,6 +26,15 @@ class Edges(NamedTuple):
     cost: NDArray
     flips: NDArray
     ids: NDArray
+    neighbour_start: NDArray  # Detector d has neighbours[neighbour_start[d]:neighbour_start[d + 1]].
+    neighbours: NDArray
+
+
+class _Stack(NamedTuple):
+    frames: NDArray
+    costs: NDArray
+    flips: NDArray
+    widened: NDArray
 
 
 def cover_events(
@@ -33,9 +42,11 @@ def cover_events(
 ) -> tuple[NDArray, NDArray, int]:
     """The `start` and `chosen` arrays of the parts, and the event that stopped the search, or -1."""
     start = np.zeros(events.num_sets + 1, np.int64)
-    chosen = np.empty(len(events.bits) + 1, np.int64)
-    depth = _MAX_DETECTORS + 2
-    stack = (np.empty((depth, 4), np.int64), np.empty(depth), np.empty(depth, np.uint64))
+    chosen = np.empty(len(events.bits) + 2 * events.num_sets, np.int64)
+    depth = _MAX_DETECTORS + 4
+    stack = _Stack(
+        np.empty((depth, 4), np.int64), np.empty(depth), np.empty(depth, np.uint64), np.empty(depth, np.int32)
+    )
     for low in range(0, events.num_sets, _CHUNK):  # Python handles Ctrl-C between chunks.
         high = min(low + _CHUNK, events.num_sets)
         failed = _cover_range(
@@ -56,7 +67,7 @@ def _cover_range(
     whole: NDArray,
     edges: Edges,
     stop_at_failure: bool,
-    stack: tuple[NDArray, NDArray, NDArray],
+    stack: _Stack,
     start: NDArray,
     chosen: NDArray,
 ) -> int:
@@ -64,11 +75,7 @@ def _cover_range(
         count = 0
         if not whole[event] and sizes[event] <= _MAX_DETECTORS:
             detectors = events.bits[events.start[event] : events.start[event] + sizes[event]]
-            for attempt in range(2):
-                if count == 0:
-                    count = _search(
-                        detectors, flips[event], edges, attempt == 1, stack, chosen[start[event] :]
-                    )
+            count = _cover(detectors, flips[event], edges, stack, chosen[start[event] :])
         if count == 0:
             if stop_at_failure and sizes[event] > 2:
                 return event
@@ -78,20 +85,43 @@ def _cover_range(
 
 
 @helper
+def _cover(detectors: NDArray, wanted: int, edges: Edges, stack: _Stack, best: NDArray) -> int:
+    count, cost, size = 0, np.inf, len(detectors)
+    for attempt in range(2):
+        if count == 0:
+            count, cost = _search(detectors, wanted, edges, attempt == 1, cost, stack, best)
+    # A new edge can be a shortcut for a logical error, so a detour through one more detector is better.
+    for position in range(size if count and cost >= _NEW_EDGE_COST else 0):
+        for item in range(
+            edges.neighbour_start[detectors[position]], edges.neighbour_start[detectors[position] + 1]
+        ):
+            detour, widened = edges.neighbours[item], stack.widened[: size + 2]
+            for place in range(size + 2):
+                widened[place] = detour
+            for place in range(size):
+                widened[place if detectors[place] < detour else place + 2] = detectors[place]
+            found, cost = _search(widened, wanted, edges, np.bool_(False), cost, stack, best)
+            count = found if found else count
+    return count
+
+
+@helper
 def _search(
     detectors: NDArray,
     wanted: int,
     edges: Edges,
     allow_new: bool,
-    stack: tuple[NDArray, NDArray, NDArray],
+    best_cost: float,
+    stack: _Stack,
     best: NDArray,
-) -> int:
-    """Depth-first search, covering the lowest detector left. Writes the best parts and returns their count.
+) -> tuple[int, float]:
+    """Depth-first search, covering the lowest detector left. Gives the count and cost of the best parts.
 
-    With `allow_new`, one part may be an edge that does not exist yet. It takes the observables left over.
+    Only parts cheaper than `best_cost` are written. With `allow_new`, one part may be an edge that does not
+    exist yet. It takes the observables left over.
     """
-    frames, costs, flips = stack
-    size, best_cost, best_count, depth = len(detectors), np.inf, 0, 0
+    frames, costs, flips, _ = stack
+    size, best_count, depth = len(detectors), 0, 0
     frames[0, _LEFT], frames[0, _OPTION], frames[0, _HAS_NEW] = (1 << size) - 1, 0, 0
     costs[0], flips[0] = 0.0, wanted
     for _ in range(_MAX_STEPS):
@@ -115,9 +145,13 @@ def _search(
             edge = first + option
             partner = lowest if edges.other[edge] == BOUNDARY else -1
             for position in range(lowest + 1, size):
-                if detectors[position] == edges.other[edge]:
+                if detectors[position] == edges.other[edge] and left >> position & 1:
                     partner = position
-            cost, flip, frames[depth, _EDGE] = edges.cost[edge], edges.flips[edge], edges.ids[edge]
+            cost, flip, frames[depth, _EDGE] = (
+                _PART_COST + edges.cost[edge],
+                edges.flips[edge],
+                edges.ids[edge],
+            )
         else:
             partner = option - known
             other = BOUNDARY if partner == lowest else detectors[partner]
@@ -130,4 +164,4 @@ def _search(
             frames[depth, _LEFT] = left & ~(1 << lowest | 1 << partner)
             frames[depth, _OPTION], frames[depth, _HAS_NEW] = 0, 1 if has_new or option >= known else 0
             costs[depth], flips[depth] = costs[depth - 1] + cost, flips[depth - 1] ^ flip
-    return best_count
+    return best_count, best_cost

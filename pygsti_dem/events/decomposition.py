@@ -14,9 +14,7 @@ from pygsti_dem.events.bitsets import BitSets, bit_names
 from pygsti_dem.events.cover_search import BOUNDARY, NEW_EDGE, Edges, cover_events
 from pygsti_dem.events.dem_text import Parts
 
-# Fewer parts win. Among equally many, likelier edges win, and any real event beats an atom.
-_PART_COST = 1e4
-_ATOM_COST = 700.0
+_ATOM_COST = 700.0  # More than -log(p) for any real event.
 
 
 def decompose(
@@ -35,8 +33,8 @@ def decompose(
     is_edge = (sizes == 1) | (sizes == 2)
     if atoms is not None:
         is_edge &= _within_one_graph(first, second, events.num_sets, num_detectors)
-    costs = np.full(sets.num_sets, _PART_COST + _ATOM_COST)
-    costs[: events.num_sets] = _PART_COST - np.log(probabilities)
+    costs = np.full(sets.num_sets, _ATOM_COST)
+    costs[: events.num_sets] = -np.log(probabilities)
     flips = _observable_hashes(sets, num_detectors)
     edges = _index_edges(np.flatnonzero(is_edge), first, second, costs, flips, num_detectors)
     whole = (is_edge | (sizes == 0))[: events.num_sets]
@@ -83,9 +81,14 @@ def _index_edges(
     fresh = np.ones(len(ids), np.bool_)
     fresh[1:] = (ends[1:] != ends[:-1]) | (flips[ids[1:]] != flips[ids[:-1]])
     ids = ids[fresh]
-    return Edges(
-        np.searchsorted(first[ids], np.arange(num_detectors + 1)), second[ids], costs[ids], flips[ids], ids
+    inner = ids[second[ids] != BOUNDARY]
+    links = np.r_[first[inner], second[inner]], np.r_[second[inner], first[inner]]
+    graph = scipy.sparse.csr_matrix(
+        (np.ones(2 * len(inner), np.bool_), links), shape=(num_detectors, num_detectors)
     )
+    start = np.searchsorted(first[ids], np.arange(num_detectors + 1))
+    neighbours = graph.indptr.astype(np.int64), graph.indices.astype(np.int64)
+    return Edges(start, second[ids], costs[ids], flips[ids], ids, *neighbours)
 
 
 def _with_new_edges(parts: Parts, num_detectors: int) -> Parts:

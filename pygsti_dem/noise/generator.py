@@ -37,7 +37,9 @@ class ErrorGenerator(Mapping[str, float]):
     def __init__(self, terms: Mapping[Any, float]) -> None:
         if not isinstance(terms, Mapping):
             raise ValueError(f"Expected rates by label, like {{'H(Z)': 0.01}}, but got {terms!r:.60}.")
-        self._assign(tuple(terms), tuple(_as_rate(*item) for item in terms.items()))
+        # Label objects become terms first, because they cannot be compared with other cache keys.
+        labels = tuple(label if isinstance(label, str) else parse_label(label) for label in terms)
+        self._assign(labels, tuple(_as_rate(*item) for item in terms.items()))
 
     def _assign(self, labels: tuple[Hashable, ...], rates: tuple[float, ...]) -> None:
         self._layout = layout_of(labels)

@@ -13,7 +13,7 @@ from pygsti_dem.analysis.sensitivity.entries import with_every_hamiltonian
 from pygsti_dem.analysis.sensitivity.form import SensitivityForm
 from pygsti_dem.analysis.sensitivity.parameters import Name, Parameters
 from pygsti_dem.analysis.sensitivity.rates import Rates, all_rates
-from pygsti_dem.analysis.sensitivity.response import combine_fixed_channels, find_response, weigh
+from pygsti_dem.analysis.sensitivity.response import find_response, weigh
 from pygsti_dem.diagnostics import NoiseWarning, warn
 from pygsti_dem.engine.compiled import Noise
 from pygsti_dem.engine.leading_order import sum_terms
@@ -46,8 +46,6 @@ class Sensitivity:
         self._declarations, self._event_sizes = program.declarations, np.diff(_trace.events.start)
         self._events_of_bit = _trace.events.matrix(self.num_detectors + self.num_observables).tocsr()
         self._response = find_response(_trace)
-        is_fixed = np.arange(len(program.rates)) >= _parameters.count
-        combine_fixed_channels(self._response, _trace, is_fixed & (_parameters.sectors == "P"))
 
     def rates(self, given: Rates = None) -> NDArray:
         """θ: the current rates, or others.

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from pygsti_dem.engine.leading_order import sum_terms
 from pygsti_dem.engine.terms import list_terms
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.program.program import Program
@@ -68,15 +67,6 @@ def _chunks(program: Program) -> Iterator[NDArray]:
     ends = np.cumsum(np.diff(program.shapes.term_start)[program.sites[:, 1]])
     cuts = np.flatnonzero(np.diff(ends // TERMS_PER_CHUNK)) + 1
     return itertools.starmap(np.arange, itertools.pairwise([0, *cuts, len(ends)]))
-
-
-def combine_fixed_channels(response: Response, trace: Trace, is_fixed_channel: NDArray) -> None:
-    """Rescale fixed Pauli channels, so that those of one event combine as in a DEM instead of adding."""
-    rates, counts = trace.program.rates * is_fixed_channel, response.counts
-    if rates.any():
-        added, combined = counts @ rates, sum_terms(trace, rates).pauli
-        scale = np.divide(combined, added, out=np.ones_like(added), where=added != 0)
-        counts.data *= np.where(is_fixed_channel[counts.indices], np.repeat(scale, np.diff(counts.indptr)), 1)
 
 
 def weigh(response: Response, events: NDArray, weights: NDArray, is_coherent: NDArray) -> Weighted:
