@@ -27,6 +27,7 @@ def noise_from_pygsti(
     qubits: Mapping[Any, int] | Iterable[int] | None = None,
     virtual_z: bool = False,
     spectators: str | None = None,
+    regauge: bool = False,
 ) -> NoiseModel:
     """The noise of a pyGSTi model, for stim circuits of any size. Also called `NoiseModel.from_pygsti`.
 
@@ -51,6 +52,9 @@ def noise_from_pygsti(
     spectators
         ``"reduce"`` gives each gate only the error that its own qubits see, and is the default for explicit
         models. ``"keep"`` keeps the error on other qubits as crosstalk, and covers only the model's qubits.
+    regauge
+        First change to the equivalent model with the smallest C and A terms. For a "full TP" fit this
+        makes leading order more accurate, and the rates differ from those that pyGSTi reports.
 
     Examples
     --------
@@ -61,7 +65,9 @@ def noise_from_pygsti(
     """
     if spectators not in (None, "reduce", "keep"):
         raise ValueError(f"Got spectators={spectators!r}. Choose 'reduce' or 'keep'.")
-    fits = _Fits(estimate, load(target) if isinstance(target, str | os.PathLike) else target, spectators)
+    fits = _Fits(
+        estimate, load(target) if isinstance(target, str | os.PathLike) else target, spectators, regauge
+    )
     if not isinstance(source, Mapping) or hasattr(source, "for_protocol"):
         return _assemble(fits.single(source, qubits), virtual_z)
     if qubits is not None or not source:
@@ -72,7 +78,8 @@ def noise_from_pygsti(
 
 
 class _Fits:
-    def __init__(self, estimate: str | None, target: Any, spectators: str | None) -> None:
+    def __init__(self, estimate: str | None, target: Any, spectators: str | None, regauge: bool) -> None:
+        self._regauge = regauge
         self._estimate, self._target, self._spectators = estimate, target, spectators
         self._read: dict[Any, tuple[ModelReader, Device]] = {}
 
@@ -80,7 +87,9 @@ class _Fits:
         known_as = source if isinstance(source, str | os.PathLike) else id(source)
         if known_as not in self._read:
             model, own_target = find_model(source, self._estimate)
-            reader = ModelReader(model, own_target if self._target is None else self._target)
+            reader = ModelReader(
+                model, own_target if self._target is None else self._target, regauge=self._regauge
+            )
             device = read_device(reader, keep_spectators=self._spectators == "keep")
             if self._spectators == "reduce":
                 device.errors = {key: _own_part(key, error) for key, error in device.errors.items()}

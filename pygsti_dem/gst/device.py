@@ -1,10 +1,10 @@
 """The errors of one pyGSTi model, by the stim operation that each belongs to."""
 
+import collections
 import dataclasses
 from typing import Any
 
 from pygsti.baseobjs import Label
-from pygsti.models import CloudNoiseModel
 
 from pygsti_dem.diagnostics import NoiseWarning, warn
 from pygsti_dem.gst import members
@@ -14,7 +14,7 @@ from pygsti_dem.gst.ideals import NotClifford
 from pygsti_dem.gst.reader import ModelReader
 from pygsti_dem.gst.steps import Gate, error_after, stim_name
 from pygsti_dem.gst.terms import Terms
-from pygsti_dem.noise.keys import Key
+from pygsti_dem.noise.keys import ROLES, Key
 
 RECORD = -1
 _EMPTY_LAYER = Label(())
@@ -75,14 +75,17 @@ def _read_gates(reader: ModelReader, device: Device, left_out: list[str]) -> Ter
 
 
 def _read_instruments(reader: ModelReader, device: Device, left_out: list[str]) -> None:
+    disturbances: dict[int, list[Terms]] = collections.defaultdict(list)
     for label in members.members_of(reader, "instruments"):
         measurement = members.read_instrument(reader, label)
-        ((qubit, letter), *others), *more = measurement.paulis
-        key = Key("instrument_reset" if measurement.resets[0] else "instrument", (qubit,))
-        if others or more or letter != "Z" or measurement.inverted[0] or key in device.errors:
+        name, qubit = "instrument_reset" if measurement.resets[0] else "instrument", measurement.z_qubit
+        if qubit is None or (key := Key(name, (qubit,))) in device.errors:
             left_out.append(f"{label} (not the first instrument of its kind that measures Z on one qubit)")
         else:
             device.errors[key] = algebra.reduced(measurement.error, (qubit, RECORD))
+            for spectator in set(reader.qubits) - {qubit} if reader.is_explicit else ():
+                disturbances[spectator].append(algebra.reduced(measurement.error, [spectator]))
+    device.errors |= {Key("measure_idle", (q,)): algebra.averaged(seen) for q, seen in disturbances.items()}
 
 
 def _read_spam(reader: ModelReader, device: Device) -> None:
@@ -108,7 +111,7 @@ def _shared_out(error: Terms, qubits: tuple[int, ...]) -> dict[int, Terms]:
 
 def _separate_idles(reader: ModelReader, device: Device, idle: Terms | None, keep_spectators: bool) -> None:
     """An explicit model's gate includes the idling of the other qubits, which must not be counted twice."""
-    gates = {key: error for key, error in device.errors.items() if not key.name.startswith("instrument")}
+    gates = {key: error for key, error in device.errors.items() if key.name not in ROLES}
     if keep_spectators:
         idles = _shared_out(_common_part(gates) if idle is None else idle, reader.qubits)
         for key, error in gates.items():
@@ -118,7 +121,9 @@ def _separate_idles(reader: ModelReader, device: Device, idle: Terms | None, kee
         idles = {q: _reduced_idle(q, gates, idle) for q in reader.qubits}
         device.errors |= {key: algebra.reduced(error, key.qubits) for key, error in gates.items()}
     if idle is not None or any(idles.values()):
-        device.errors |= {Key("idle", (qubit,)): error for qubit, error in idles.items()}
+        for qubit, error in idles.items():
+            device.errors[Key("idle", (qubit,))] = error
+            device.errors.setdefault(Key("I", (qubit,)), error)
 
 
 def _reduced_idle(qubit: int, gates: dict[Key, Terms], idle: Terms | None) -> Terms:
@@ -138,17 +143,15 @@ def _common_part(gates: dict[Key, Terms]) -> Terms:
 
 
 def _read_idle_mode(reader: ModelReader, device: Device) -> None:
-    mode = reader.model._layer_rules.implicit_idle_mode
+    mode = reader.idle_mode
     if not (idle := error_after(reader.steps(_EMPTY_LAYER))):
         return
-    if mode == "pad_1Q":
+    if mode == "unused":
         for qubit, label in reader.model._layer_rules.single_qubit_idle_layer_labels.items():
             error = error_after(reader.steps(label, with_idles=False))
             device.errors[Key("idle", (reader.labels.index(qubit[0]),))] = error
         return
-    is_cloud = isinstance(reader.model, CloudNoiseModel)
-    modes = {"add_global": ("before", "after"), "only_global": ("empty_and_parallel", "empty")}
-    device.global_idle = modes[mode][is_cloud]
+    device.global_idle = mode
     for qubit, error in _shared_out(idle, reader.qubits).items():
         own = device.errors.get(Key("I", (qubit,)), error)
         if algebra.added([own, algebra.added([error], -1)]):
@@ -157,4 +160,4 @@ def _read_idle_mode(reader: ModelReader, device: Device) -> None:
                 NoiseWarning,
             )
         device.errors[Key("I", (qubit,))] = error
-        device.errors |= {Key("idle", (qubit,)): error} if mode == "add_global" else {}
+        device.errors |= {Key("idle", (qubit,)): error} if mode in ("before", "after") else {}

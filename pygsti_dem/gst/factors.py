@@ -36,6 +36,9 @@ class Frame:
             elements = np.array([x.toarray() if hasattr(x, "toarray") else x for x in basis.elements])
             self._change = np.einsum("aij,bji->ab", pauli_basis(num_qubits), elements)
 
+    def change_gauge(self, gauge: NDArray) -> None:
+        self._change = gauge if self._change is None else gauge @ self._change
+
     @property
     def is_pauli(self) -> bool:
         return self._change is None

@@ -95,15 +95,17 @@ class _Writer:
         measured = [label for label in layer.components if label in self._instruments]
         if not measured:
             yield from step_lines(self._gate_steps(layer), self._names)
+        elif not self._reader.is_explicit:
+            yield from self._implicit_layer(layer, measured)
         elif len(layer.components) == 1:
             yield from self._gadget(members.read_instrument(self._reader, measured[0]), measured[0])
         else:
             yield from self._mixed_layer(layer, measured)
 
-    def _gate_steps(self, layer: Any) -> list[Step]:
+    def _gate_steps(self, layer: Any, *, with_idles: bool = True) -> list[Step]:
         reader = self._reader
         try:
-            return reader.steps(layer)
+            return reader.steps(layer, with_idles=with_idles)
         except KeyError:
             if reader.is_explicit and len(layer.components) > 1:
                 return self._parallel([self._gate_steps(label) for label in layer.components], layer)
@@ -124,6 +126,23 @@ class _Writer:
             combined[label] = sum(error.get(label, 0.0) for error in counted) / len(counted)
         return [*(step for steps in parts for step in steps if isinstance(step, Gate)), combined]
 
+    def _in_line_order(self, measured: list[Any]) -> list[Any]:
+        return sorted(measured, key=lambda label: min(map(self._lines.index, label.sslbls or self._lines)))
+
+    def _implicit_layer(self, layer: Any, measured: list[Any]) -> Iterator[str]:
+        """pyGSTi's idle rules treat an instrument like a gate."""
+        reader, mode = self._reader, self._reader.idle_mode
+        idle = error_after(reader.steps(Label(())))
+        if mode == "before" or (mode == "empty_and_parallel" and len(layer.components) > 1):
+            yield from step_lines([idle], self._names)
+        for label in self._in_line_order(measured):
+            yield from self._gadget(members.read_instrument(reader, label), label)
+        if gates := [label for label in layer.components if label not in measured]:
+            yield from step_lines(self._gate_steps(Label(gates), with_idles=False), self._names)
+        busy = {qubit for label in layer.components for qubit in reader.positions(label) if mode == "unused"}
+        if mode in ("after", "unused"):
+            yield from step_lines([algebra.reduced(idle, set(reader.qubits) - busy)], self._names)
+
     def _mixed_layer(self, layer: Any, measured: list[Any]) -> Iterator[str]:
         """Instruments beside other operations, each with the error that its own qubits see."""
         self._composed.append(layer)
@@ -134,7 +153,7 @@ class _Writer:
             steps = self._gate_steps(Label(gates))
             steps = [step if isinstance(step, Gate) else algebra.reduced(step, free) for step in steps]
             yield from step_lines(steps, self._names)
-        for index, label in enumerate(sorted(measured, key=lambda x: min(map(self._lines.index, x.sslbls)))):
+        for index, label in enumerate(self._in_line_order(measured)):
             measurement = members.read_instrument(self._reader, label)
             kept = {*self._reader.positions(label), -1, -2, -3, *(() if gates or index else free)}
             yield from self._gadget(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pygsti.modelmembers import povms, states
 
 from pygsti_dem.gst import measurements
+from pygsti_dem.gst.doubts import reading
 from pygsti_dem.gst.factors import factors_of
 from pygsti_dem.gst.labels import outcome_order
 from pygsti_dem.gst.reader import ModelReader
@@ -39,13 +40,13 @@ def read_spam(reader: ModelReader, kind: str, label: Any) -> list[Step]:
     if label is None:
         return []
     name = f"{'preparation' if kind == 'preps' else 'POVM'} {label}"
-    with reader.reading(name):
+    with reading(name):
         steps = list(
             (_state if kind == "preps" else _povm)(
                 reader, members_of(reader, kind)[label], reader.qubits, name
             )
         )
-    return [step if isinstance(step, Gate) else reader.note(step, name) for step in steps]
+    return [step if isinstance(step, Gate) else reader.doubts.note(step, name) for step in steps]
 
 
 def _error_map(reader: ModelReader, member: Any, qubits: tuple[int, ...], name: str) -> list[Step]:
@@ -70,7 +71,9 @@ def _state(reader: ModelReader, state: Any, qubits: tuple[int, ...], name: str) 
         yield from _state(reader, state.state_vec, qubits, name)
         yield from _error_map(reader, state, qubits, name)
     else:
-        vector = reader.trace_preserving(reader.frame.vector(state), np.array(2 ** (-len(qubits) / 2)), name)
+        vector = reader.doubts.trace_preserving(
+            reader.frame.vector(state), np.array(2 ** (-len(qubits) / 2)), name
+        )
         yield from measurements.preparation(vector, qubits)
 
 
@@ -93,16 +96,16 @@ def _povm(reader: ModelReader, povm: Any, qubits: tuple[int, ...], name: str) ->
 def _complete(reader: ModelReader, effects: NDArray, norm: float, name: str) -> NDArray:
     """Share out whatever the effects lack of summing to the identity."""
     total = effects.sum(axis=0, keepdims=True)
-    return effects + (reader.trace_preserving(total, norm * np.eye(total.size)[0], name) - total) / len(
-        effects
-    )
+    return effects + (
+        reader.doubts.trace_preserving(total, norm * np.eye(total.size)[0], name) - total
+    ) / len(effects)
 
 
 def read_instrument(reader: ModelReader, label: Any) -> Measurement:
     name, instrument = f"instrument {label}", members_of(reader, "instruments")[label]
-    with reader.reading(name):
+    with reading(name):
         members = np.array([reader.frame.matrix(instrument[key]) for key in outcome_order(instrument.keys())])
         members[:, 0] = _complete(reader, members[:, 0], 1, name)
         measurement = measurements.instrument(members, reader.qubits)
-    reader.note(measurement.error, name)
+    reader.doubts.note(measurement.error, name)
     return measurement

@@ -18,7 +18,7 @@ from pygsti_dem.program.instructions import MAX_OPERATIONS, OPERATIONS
 from pygsti_dem.program.parsed_circuit import ParsedCircuit
 
 _STIM_OPTIONS = ("qubits", "virtual_z", "spectators")
-_OWN_OPTIONS = ("target", "include_spam", *_STIM_OPTIONS)
+_OWN_OPTIONS = ("target", "regauge", "include_spam", *_STIM_OPTIONS)
 
 _DOCSTRING = """The {result} of a pyGSTi or stim circuit under this propagator's errors.
 
@@ -27,8 +27,8 @@ Parameters
 detectors, observables
     Lists of measurement indices: mid-circuit results in time order (line order within a layer), then the
     final readout in line order. Without detectors, the deterministic parities are found and printed.
-target
-    The ideal gates, as for `NoiseModel.from_pygsti`.
+target, regauge
+    The ideal gates and the gauge, as for `NoiseModel.from_pygsti`.
 include_spam
     Whether the preparation and the final readout have errors.
 qubits, virtual_z, spectators
@@ -45,6 +45,7 @@ def propagator_inputs(
     detectors: Parities | None = None,
     observables: Parities | None = None,
     target: Any = None,
+    regauge: bool = False,
     include_spam: bool = True,
     **stim_options: Any,
 ) -> tuple[stim.Circuit, NoiseModel | None]:
@@ -61,9 +62,13 @@ def propagator_inputs(
     if not has_model:
         circuit = _with_fixed_layer(propagator.fixed_errorgen_layer, circuit, target, include_spam)
     elif is_stim:
-        noise = _stim_noise(propagator.model, circuit, include_spam, target=target, **stim_options)
+        noise = _stim_noise(
+            propagator.model, circuit, include_spam, target=target, regauge=regauge, **stim_options
+        )
     else:
-        circuit = lower_circuit(ModelReader(propagator.model, target), circuit, include_spam=include_spam)
+        circuit = lower_circuit(
+            ModelReader(propagator.model, target, regauge=regauge), circuit, include_spam=include_spam
+        )
     return with_parities(circuit, detectors, observables), noise
 
 

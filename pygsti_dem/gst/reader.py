@@ -3,25 +3,23 @@
 import contextlib
 import copy
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import stim
 from numpy.typing import NDArray
 from pygsti.baseobjs import Label
 from pygsti.models import CloudNoiseModel, ExplicitOpModel, LocalNoiseModel
 
-from pygsti_dem.diagnostics import NoiseWarning, warn
-from pygsti_dem.gst import ideals
+from pygsti_dem.gst import gauge, ideals
 from pygsti_dem.gst import terms as algebra
+from pygsti_dem.gst.doubts import Doubts, reading
 from pygsti_dem.gst.factors import Dense, Factor, Frame, factors_of
 from pygsti_dem.gst.matrices import embedded, transfer_of
-from pygsti_dem.gst.steps import Gate, Step
+from pygsti_dem.gst.steps import Gate, Step, error_after
 from pygsti_dem.noise import ErrorGenerator
 from pygsti_dem.noise.superoperators import MAX_DENSE_QUBITS
-
-WILD_RATE = 0.12
-_TRACE_TOLERANCE = 1e-7
 
 
 def qubit_labels(model: Any) -> tuple[Any, ...]:
@@ -44,7 +42,7 @@ def qubit_labels(model: Any) -> tuple[Any, ...]:
 class ModelReader:
     """Qubits are numbered by their position in the model."""
 
-    def __init__(self, model: Any, target: Any = None) -> None:
+    def __init__(self, model: Any, target: Any = None, *, regauge: bool = False) -> None:
         self.model, self.labels = model, qubit_labels(model)
         self.qubits = tuple(range(len(self.labels)))
         self.is_explicit = isinstance(model, ExplicitOpModel)
@@ -59,10 +57,34 @@ class ModelReader:
                 raise ValueError(
                     f"The target has qubits {self._target.labels} and the model {self.labels}. Make them alike."
                 )
-        self._largest = (0.0, "")
-        self._trace_defect = (0.0, "")
+        self.doubts = Doubts()
         self.ideal = functools.cache(self._ideal)
+        self._gate_errors: list[algebra.Terms] = []
+        self._may_regauge = self.is_explicit and len(self.qubits) <= gauge.MAX_QUBITS
         model._clean_paramvec()
+        if regauge and not self._may_regauge:
+            raise ValueError("regauge=True is for explicit models of one or two qubits. Leave it out.")
+        if regauge:
+            self.frame.change_gauge(gauge.flattening_gauge(self._moving_gates(), self.qubits))
+            self._may_regauge = False
+
+    def _moving_gates(self) -> list[tuple[Gate, algebra.Terms]]:
+        gates = []
+        for label in (label for label in self.gate_labels() if len(label.components) == 1):
+            with contextlib.suppress(ValueError):  # Refused elsewhere, if it is used.
+                gates.append((self.ideal(label), error_after(self.steps(label))))
+        return [(gate, error) for gate, error in gates if gate.qubits]
+
+    @property
+    def idle_mode(self) -> str:
+        """Where an implicit model's idle acts: on `unused` qubits, or as one of `NativeRules.global_idle`."""
+        local_and_cloud = {
+            "add_global": ("before", "after"),
+            "only_global": ("empty_and_parallel", "empty"),
+            "pad_1Q": ("unused", "unused"),
+        }
+        modes = local_and_cloud.get(self.model._layer_rules.implicit_idle_mode, ("", ""))
+        return modes[isinstance(self.model, CloudNoiseModel)]
 
     def positions(self, label: Any) -> tuple[int, ...]:
         if label.sslbls is None:
@@ -93,7 +115,7 @@ class ModelReader:
             return []
         except AssertionError:  # An embedding factory's way to say that the gate is unavailable.
             raise KeyError(layer) from None
-        with self.reading(f"gate {layer}"):
+        with reading(f"gate {layer}"):
             if self.is_explicit and len(self.qubits) <= 2:
                 return [Dense(self.frame.matrix(operation), self.qubits)]
             return factors_of(operation, self.qubits, self.frame)
@@ -102,9 +124,9 @@ class ModelReader:
         """A gate's matrix, without the small errors that it has on other qubits."""
         own = set(self.positions(label))
         dense = [factor for factor in self.factors(label, with_idles=False) if isinstance(factor, Dense)]
-        near = [factor for factor in dense if own.issuperset(factor.qubits) or not _is_small(factor)]
+        near = [factor for factor in dense if own.issuperset(factor.qubits) or not _is_small(factor.transfer)]
         if len({qubit for factor in near for qubit in factor.qubits}) > MAX_DENSE_QUBITS:
-            near = [factor for factor in near if not _is_small(factor)]
+            near = [factor for factor in near if not _is_small(factor.transfer)]
         return ideals.product(near)
 
     def _ideal(self, label: Any) -> Gate:
@@ -136,16 +158,17 @@ class ModelReader:
 
     def split(self, factors: list[Factor], gates: list[Gate], name: str) -> list[Step]:
         """Find the factor that holds each of the ideal gates, and divide it out."""
-        pending = [gate for gate in gates if gate.tableau != type(gate.tableau)(len(gate.qubits))]
+        pending = [gate for gate in gates if gate.tableau != stim.Tableau(len(gate.qubits))]
         steps: list[Step] = []
-        with self.reading(name):
+        with reading(name):
             for factor in factors:
                 if isinstance(factor, Dense):
                     held, error = self._divide(factor, pending, name, is_sole=len(factors) == 1)
                     pending = [gate for gate in pending if gate not in held]
                     steps += [*held, error]
+                    self._gate_errors += [error] if held else []
                 else:
-                    steps.append(self.note(factor, name))
+                    steps.append(self.doubts.note(factor, name))
             if pending:
                 raise ValueError("it is nothing like its ideal gate. Check the gauge and the target")
         return steps
@@ -153,54 +176,28 @@ class ModelReader:
     def _divide(
         self, factor: Dense, pending: list[Gate], name: str, *, is_sole: bool
     ) -> tuple[list[Gate], algebra.Terms]:
-        transfer = self.trace_preserving(factor.transfer, np.eye(len(factor.transfer))[0], name)
+        transfer = self.doubts.trace_preserving(factor.transfer, np.eye(len(factor.transfer))[0], name)
         held = []
         for gate in (gate for gate in pending if set(gate.qubits) <= set(factor.qubits)):
-            divided = transfer @ embedded(transfer_of(gate.tableau), gate.qubits, factor.qubits).T
-            if is_sole or not _is_small(Dense(transfer, ())):
-                held, transfer = [*held, gate], divided
+            if is_sole or not _is_small(transfer):
+                held.append(gate)
+                transfer = transfer @ embedded(transfer_of(gate.tableau), gate.qubits, factor.qubits).T
         if np.abs(transfer - np.eye(len(transfer))).max() < algebra.ROUND_OFF:
             return held, {}
         if np.linalg.eigvals(transfer).real.min() < 1e-9:
             raise ValueError(
                 "it is too far from its ideal gate for a small error. Check the gauge and the target"
             )
-        return held, self.note(
+        return held, self.doubts.note(
             algebra.placed(ErrorGenerator.from_process_matrix(transfer), factor.qubits), name
         )
 
-    def trace_preserving(self, matrix: NDArray, first_row: NDArray, name: str) -> NDArray:
-        """The matrix with its first row mended; no elementary generator can change the trace."""
-        self._trace_defect = max(self._trace_defect, (float(np.abs(matrix[0] - first_row).max()), name))
-        return np.concatenate([[first_row], matrix[1:]])
-
-    def note(self, error: algebra.Terms, name: str) -> algebra.Terms:
-        self._largest = max(self._largest, (max(map(abs, error.values()), default=0.0), name))
-        return error
-
-    @contextlib.contextmanager
-    def reading(self, name: str) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise ValueError(f"Cannot use the model's {name}: {str(error).rstrip('.')}.") from None
-
     def warn_of_doubts(self) -> None:
         """Call after reading, so that each doubt is reported once."""
-        if self._largest[0] > WILD_RATE:
-            warn(
-                f"The model's {self._largest[1]} has an error rate of {self._largest[0]:.2g}. The model may be "
-                "in a wild gauge, where the DEM cannot be trusted: use its 'stdgaugeopt' estimate or "
-                "pygsti.gaugeopt_to_target.",
-                NoiseWarning,
-            )
-        if self._trace_defect[0] > _TRACE_TOLERANCE:
-            warn(
-                f"The model does not preserve the trace: {self._trace_defect[1]} is off by "
-                f"{self._trace_defect[0]:.2g}. That part is left out; a 'full TP' or 'CPTPLND' fit has none.",
-                NoiseWarning,
-            )
+        self.doubts.report()
+        if self._may_regauge and any(map(gauge.is_suspect, self._gate_errors)):
+            gauge.warn_if_skewed(self._moving_gates(), self.qubits)
 
 
-def _is_small(factor: Dense) -> bool:
-    return bool(np.diagonal(factor.transfer).min() > 0.5)
+def _is_small(transfer: NDArray) -> bool:
+    return bool(np.diagonal(transfer).min() > 0.5)

@@ -34,6 +34,12 @@ class Measurement(NamedTuple):
     resets: tuple[bool, ...]
     error: Terms
 
+    @property
+    def z_qubit(self) -> int | None:
+        """The qubit, if this is what stim calls M or MR."""
+        qubit = self.paulis[0][0][0]
+        return qubit if self.paulis == (((qubit, "Z"),),) and not self.inverted[0] else None
+
 
 def stim_name(tableau: stim.Tableau) -> str | None:
     fixed = (gate for gate in GATES.values() if gate.is_single_qubit_gate or gate.is_two_qubit_gate)

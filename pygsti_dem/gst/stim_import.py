@@ -1,5 +1,6 @@
 """Ideal circuits, from stim to pyGSTi."""
 
+import contextlib
 import functools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -9,9 +10,11 @@ from pygsti.baseobjs import Label
 from pygsti.circuits import Circuit
 
 from pygsti_dem.diagnostics import NoiseWarning, warn
-from pygsti_dem.gst import ideals
+from pygsti_dem.gst import ideals, members
 from pygsti_dem.gst.circuits import INSTRUMENT_NAMES
 from pygsti_dem.gst.detectors import parities_of
+from pygsti_dem.gst.labels import default_indices
+from pygsti_dem.gst.reader import ModelReader
 from pygsti_dem.gst.steps import stim_name
 from pygsti_dem.noise import NoiseModel
 from pygsti_dem.program.instructions import GATES, MAX_OPERATIONS, OPERATIONS, Instruction
@@ -41,11 +44,16 @@ def _gate_names() -> dict[str, str]:
     return names
 
 
-def circuit_from_stim(circuit: stim.Circuit) -> PygstiCircuit:
+def circuit_from_stim(circuit: stim.Circuit, *, target: Any = None) -> PygstiCircuit:
     """A stim circuit in pyGSTi's standard gates, with ``Iz`` and ``Izr`` for mid-circuit measurements.
 
     pyGSTi reads every qubit at the end and records every reset, so the measurement indices are renumbered.
     Noise is left out, with a warning. Feedback and joint measurements are refused.
+
+    Parameters
+    ----------
+    target
+        A pyGSTi model, whose own gates, instruments and qubit labels are then used.
 
     Examples
     --------
@@ -53,19 +61,68 @@ def circuit_from_stim(circuit: stim.Circuit) -> PygstiCircuit:
     >>> converted.circuit.str, converted.detectors
     ('Gh:0Gcnot:0:1@(0,1)', [[0, 1]])
     """
-    _check(ParsedCircuit(circuit, MAX_OPERATIONS))
-    physical = circuit.flattened().without_noise().without_tags()
-    native = ParsedCircuit(
-        to_native(physical, NoiseModel(dict.fromkeys(_gate_names(), {}))), 10 * MAX_OPERATIONS
+    used = _check(ParsedCircuit(circuit, MAX_OPERATIONS))
+    names = _standard_names(used) if target is None else _model_names(ModelReader(target), used)
+    gates = NoiseModel(
+        {" ".join([name, *map(str, qubits)]): {} for name, qubits in names.operations if name[0] != "M"}
     )
-    if not native.qubits:
-        raise ValueError("The stim circuit uses no qubits. Give one with gates or measurements.")
-    layers, renumbered = _arrange(list(_operations(native)), native.qubits)
+    native = to_native(circuit.flattened().without_noise().without_tags(), gates)
+    layers, renumbered = _arrange(list(_operations(ParsedCircuit(native, 10 * MAX_OPERATIONS))), used)
     detectors, observables = ([sorted(renumbered[k] for k in row) for row in x] for x in parities_of(circuit))
-    return PygstiCircuit(Circuit(layers, line_labels=tuple(native.qubits)), detectors, observables)
+    labels = [[names.label(step) for step in layer if step.name != "I" or names.has_idle] for layer in layers]
+    return PygstiCircuit(Circuit(labels, line_labels=[names.lines[q] for q in used]), detectors, observables)
 
 
-def _check(circuit: ParsedCircuit) -> None:
+class _Names(NamedTuple):
+    """pyGSTi's line for each stim qubit, and its label (or, without qubits, its name) for each operation."""
+
+    lines: dict[int, Any]
+    operations: dict[tuple[str, tuple[int, ...]], Any]
+
+    @property
+    def has_idle(self) -> bool:
+        """Without an idle gate, an I gate becomes an empty place in its layer."""
+        return any(name == "I" for name, _ in self.operations)
+
+    def label(self, step: "_Operation") -> Any:
+        name = "MR" if step.name == "R" else step.name
+        if (name, ()) in self.operations:
+            return Label(self.operations[name, ()], step.qubits)
+        # A gate that was written the other way round, and not rewritten, is symmetric.
+        for qubits in (step.qubits, step.qubits[::-1]):
+            if (name, qubits) in self.operations:
+                return self.operations[name, qubits]
+        raise ValueError(
+            f"The model has no operation for the mid-circuit '{step.name} {step.qubits[0]}'. Add one."
+        )
+
+
+def _standard_names(qubits: list[int]) -> _Names:
+    names = _gate_names() | {name: label for label, name in INSTRUMENT_NAMES.items()}
+    return _Names({qubit: qubit for qubit in qubits}, {(name, ()): label for name, label in names.items()})
+
+
+def _model_names(reader: ModelReader, used: list[int]) -> _Names:
+    indices = default_indices(reader.labels)
+    if unknown := sorted(set(used) - set(indices)):
+        raise ValueError(
+            f"The circuit uses qubits {unknown[:8]}, and the model has {indices}. Renumber them."
+        )
+    operations: dict[tuple[str, tuple[int, ...]], Any] = {}
+    for label in (label for label in reader.gate_labels() if len(label.components) == 1):
+        with contextlib.suppress(ideals.NotClifford):
+            gate = reader.ideal(label)
+            if name := stim_name(gate.tableau):
+                operations.setdefault((name, tuple(indices[qubit] for qubit in gate.qubits)), label)
+    for label in members.members_of(reader, "instruments"):
+        found = members.read_instrument(reader, label)
+        if (qubit := found.z_qubit) is not None:
+            operations.setdefault(("MR" if found.resets[0] else "M", (indices[qubit],)), label)
+    return _Names(dict(zip(indices, reader.labels, strict=True)), operations)
+
+
+def _check(circuit: ParsedCircuit) -> list[int]:
+    """Refuse what pyGSTi cannot hold, and return the qubits that have operations."""
     lines: list[Instruction] = list(dict.fromkeys(circuit))
     for line in lines:
         is_feedback = line.name in OPERATIONS and "[" in line.target_text
@@ -78,6 +135,9 @@ def _check(circuit: ParsedCircuit) -> None:
         {x.name for x in lines if GATES[x.name].is_noisy_gate and (x.args or x.name[0] == "I")}
     ):
         warn(f"A pyGSTi circuit holds no noise, so that of {', '.join(noisy)} is left out.", NoiseWarning)
+    if not (used := {qubit for line in lines if line.name in OPERATIONS for qubit in line.qubits}):
+        raise ValueError("The stim circuit uses no qubits. Give one with gates or measurements.")
+    return sorted(used)
 
 
 class _Operation(NamedTuple):
@@ -97,10 +157,9 @@ def _operations(circuit: ParsedCircuit) -> Iterator[_Operation]:
             count += is_read
 
 
-def _arrange(operations: list[_Operation], lines: list[int]) -> tuple[list[list[Any]], dict[int, int]]:
+def _arrange(operations: list[_Operation], lines: list[int]) -> tuple[list[list[_Operation]], dict[int, int]]:
     """The layers, and the new index of each record. First resets and last measurements become the SPAM."""
     last = {qubit: index for index, step in enumerate(operations) for qubit in step.qubits}
-    instruments = {name: label for label, name in INSTRUMENT_NAMES.items()} | {"R": "Izr"}
     layers: list[list[_Operation]] = []
     ready: dict[int, int] = {}
     final: dict[int, int] = {}
@@ -118,8 +177,7 @@ def _arrange(operations: list[_Operation], lines: list[int]) -> tuple[list[list[
             ready |= dict.fromkeys(step.qubits, time + 1)
         is_empty = step.name == "TICK"
     layers = [sorted(layer, key=lambda step: min(step.qubits)) for layer in layers]
-    read = [step.record for layer in layers for step in layer if step.name in instruments]
+    read = [step.record for layer in layers for step in layer if step.name in ("M", "MR", "R")]
     renumbered = {old: new for new, old in enumerate(read) if old is not None}
     renumbered |= {old: len(read) + line for old, line in final.items()}
-    names = _gate_names() | instruments
-    return [[Label(names[step.name], step.qubits) for step in layer] for layer in layers], renumbered
+    return layers, renumbered

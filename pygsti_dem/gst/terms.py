@@ -104,12 +104,6 @@ def averaged(errors: Sequence[Terms]) -> Terms:
     return added([mean, added(spread, 1 / len(errors))])
 
 
-def infidelity(terms: Terms) -> float:
-    return sum(
-        abs(rate) if sector == "S" else rate**2 * (sector == "H") for (sector, _), rate in terms.items()
-    )
-
-
 def as_generator(terms: Terms, targets: Sequence[int]) -> ErrorGenerator:
     """Labels follow the order of `targets`, and name their qubits if they reach any others."""
     rates: dict[Term, float] = {}

@@ -1,5 +1,6 @@
 """Rewriting a circuit into the gates that a noise model characterizes."""
 
+import collections
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from pygsti_dem.noise.model import as_noise_model
 from pygsti_dem.program import native_layers
 from pygsti_dem.program.instructions import GATES, OPERATIONS, Instruction
 from pygsti_dem.program.native_gates import GateSet
-from pygsti_dem.program.native_recipes import JOINT_MEASUREMENTS, Line, Recipe, line_of, recipes_of
+from pygsti_dem.program.native_recipes import JOINT_MEASUREMENTS, READOUT, Line, Recipe, line_of, recipes_of
 from pygsti_dem.program.native_schedule import TICK, merge_neighbours, moments_of
 
 
@@ -138,6 +139,8 @@ class _Rewriter:
         return [*fragments, _Fragment(tuple(items[::-1]), end)][::-1]
 
     def _replacements(self, fragment: _Fragment) -> Iterator[Recipe | Line]:
+        if "idle" in self._gates.names and (self._rules.final_readout or "I" not in self._gates.names):
+            _check_idling([item.instruction for item in fragment.items])
         for item in fragment.items:
             if not item.instruction.is_physical:
                 yield line_of(item.instruction)
@@ -172,6 +175,20 @@ class _Rewriter:
             qubits = sorted(self._first_uses)
             layers = [native_layers.with_global_idle(x, mode, qubits, is_empty=is_empty) for x in layers]
         return "\nTICK\n".join("\n".join(map(str, layer)) for layer in layers)
+
+
+def _check_idling(layer: list[Instruction]) -> None:
+    """Where an I gate gets its noise by idling, it would get none on a qubit that is otherwise busy."""
+    waits = [step for step in layer if step.name in ("I", "II") and READOUT not in step.tag.split()]
+    uses = (
+        collections.Counter(q for step in layer for group in step.physical_groups() for q in group)
+        if waits
+        else {}
+    )
+    for qubit in (qubit for step in waits if step.is_physical for qubit in step.qubits if uses[qubit] > 1):
+        raise ValueError(
+            f"'I {qubit}' shares a layer with another operation on its qubit. Put TICKs around it."
+        )
 
 
 def _last_uses(measurement: Instruction, used_later: set[int]) -> Iterator[int]:

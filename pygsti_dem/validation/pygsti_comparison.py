@@ -16,6 +16,7 @@ from pygsti_dem.engine import to_events
 from pygsti_dem.events import EventModel
 from pygsti_dem.gst import members
 from pygsti_dem.gst.detectors import Parities, parities_of, with_parities
+from pygsti_dem.gst.doubts import reading
 from pygsti_dem.gst.labels import outcome_order
 from pygsti_dem.gst.lowering import Layers, layers_of, lower_circuit, record_order
 from pygsti_dem.gst.reader import ModelReader
@@ -71,6 +72,7 @@ def compare_with_pygsti(
     dem: stim.DetectorErrorModel | EventModel | None = None,
     estimate: str | None = None,
     target: Any = None,
+    regauge: bool = False,
     max_qubits: int = MAX_QUBITS,
     **options: Any,
 ) -> PygstiComparison:
@@ -78,11 +80,11 @@ def compare_with_pygsti(
 
     Parameters
     ----------
-    source, estimate, target
+    source, estimate, target, regauge
         The model, as for `NoiseModel.from_pygsti`.
     circuit, detectors, observables
-        As for ``ErrorGeneratorPropagator.to_dem``. A stim circuit goes through `circuit_from_stim`, so it
-        must already be in the model's gates.
+        As for ``ErrorGeneratorPropagator.to_dem``. A stim circuit is first rewritten into the model's
+        gates by `circuit_from_stim`, one gate per layer for an explicit model.
     dem
         The DEM to check. By default it is the signed one that `to_events` builds with `options`.
     max_qubits
@@ -97,10 +99,12 @@ def compare_with_pygsti(
     (True, 0.75)
     """
     model, own_target = find_model(source, estimate)
-    reader = ModelReader(model, own_target if target is None else target)
+    reader = ModelReader(model, own_target if target is None else target, regauge=regauge)
     _refuse_past(len(reader.labels), max_qubits, "qubits", "Use a smaller model, or raise max_qubits.")
     if isinstance(circuit, stim.Circuit):
-        circuit, detectors, observables = circuit_from_stim(with_parities(circuit, detectors, observables))
+        annotated = with_parities(circuit, detectors, observables)
+        circuit, detectors, observables = circuit_from_stim(annotated, target=model)
+        circuit = circuit.serialize() if reader.is_explicit else circuit
     plain = layers_of(circuit, reader.labels)
     instruments = _instruments(reader, plain)
     bits = sum(len(outcomes).bit_length() - 1 for _, outcomes in instruments)
@@ -156,7 +160,7 @@ def _instruments(reader: ModelReader, plain: Layers) -> list[tuple[tuple[int, An
     """Each instrument's layer and label, and its outcomes in binary order, as pyGSTi lists its results."""
     known = members.members_of(reader, "instruments")
     used = [(time, x) for time, layer in enumerate(plain.layers) for x in layer.components if x in known]
-    with reader.reading("instruments"):
+    with reading("instruments"):
         return [(place, outcome_order(known[place[1]].keys())) for place in used]
 
 
