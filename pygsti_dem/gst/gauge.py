@@ -34,7 +34,9 @@ def _least_squares(gates: Sequence[tuple[Gate, Terms]], qubits: tuple[int, ...])
     """
     words = itertools.product("IXYZ", repeat=len(qubits))
     paulis = sorted(tuple((q, x) for q, x in zip(qubits, word, strict=True) if x != "I") for word in words)
-    labels = [(sector, pair) for sector in "CA" for pair in itertools.combinations(paulis[1:], 2)]
+    labels: list[algebra.Label] = [
+        (sector, pair) for sector in "CA" for pair in itertools.combinations(paulis[1:], 2)
+    ]
     index = {label: position for position, label in enumerate(labels)}
     rates = np.array([error.get(label, 0.0) for _, error in gates for label in labels])
     if not rates.any():

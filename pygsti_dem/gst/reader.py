@@ -189,7 +189,7 @@ class ModelReader:
                 "it is too far from its ideal gate for a small error. Check the gauge and the target"
             )
         return held, self.doubts.note(
-            algebra.placed(ErrorGenerator.from_process_matrix(transfer), factor.qubits), name
+            algebra.placed(_logarithm(transfer.tobytes(), len(transfer)), factor.qubits), name
         )
 
     def warn_of_doubts(self) -> None:
@@ -197,6 +197,12 @@ class ModelReader:
         self.doubts.report()
         if self._may_regauge and any(map(gauge.is_suspect, self._gate_errors)):
             gauge.warn_if_skewed(self._moving_gates(), self.qubits)
+
+
+@functools.lru_cache(maxsize=64)
+def _logarithm(transfer: bytes, side: int) -> ErrorGenerator:
+    """Cached, because an implicit model has the same error on many qubits and in many layers."""
+    return ErrorGenerator.from_process_matrix(np.frombuffer(transfer).reshape(side, side))
 
 
 def _is_small(transfer: NDArray) -> bool:

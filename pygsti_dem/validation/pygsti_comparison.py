@@ -123,10 +123,10 @@ def compare_with_pygsti(
 
 
 def _twirled(circuit: stim.Circuit) -> stim.Circuit:
-    tags = functools.cache(_twirled_tag)
-    return stim.Circuit(re.sub(r"(?<=_ERROR\[)[^\]]*", lambda tag: tags(tag[0]), str(circuit)))
+    return stim.Circuit(re.sub(r"(?<=_ERROR\[)[^\]]*", lambda tag: _twirled_tag(tag[0]), str(circuit)))
 
 
+@functools.lru_cache(maxsize=256)
 def _twirled_tag(tag: str) -> str:
     error = ErrorGenerator.from_tag(tag)
     if error.num_qubits <= _MAX_EXACT_TWIRL_QUBITS:

@@ -112,6 +112,9 @@ def cloud_model(h, mode="none", composition="gates", widest="ZX:0,2"):
     )
 
 
+shared_local_model = functools.cache(local_model)  # For tests that leave the model unchanged.
+
+
 def three_qubit_circuit(labels=(0, 1, 2)):
     a, b, c = labels
     layers = [

@@ -120,7 +120,7 @@ def test_gates_that_stim_cannot_name_keep_their_errors(name):
 
 
 def test_a_rewritten_circuit_has_the_errors_of_its_pulses():
-    layers = ["R 0 1", "H 0 1", "CZ 0 1", "S 1\nY 0", "H 0", "CY 0 1", "H 1", "M 0 1"]
+    layers = ["R 0 1", "H 0 1", "CZ 0 1", "H 1\nY 0", "S 1", "CY 0 1", "H 0", "M 0 1"]
     circuit = with_parities(stim.Circuit("\nTICK\n".join(layers)), None, None)
 
     def compare(h):

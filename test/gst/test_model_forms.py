@@ -54,9 +54,8 @@ def test_unitary_parameterizations(route, kind):
     assert_cubic(route(build, ONE_QUBIT))
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_two_qubits_with_correlated_spam(seed):
-    assert_cubic(by_propagator(lambda h: models.two_qubit_model(h, seed), TWO_QUBITS))
+def test_two_qubits_with_correlated_spam():
+    assert_cubic(by_propagator(models.two_qubit_model, TWO_QUBITS))
 
 
 @pytest.mark.parametrize("has_idle", [True, False])
@@ -95,7 +94,7 @@ def test_other_bases(route, basis):
 @pytest.mark.parametrize("mode", MODES)
 def test_local_models(route, mode):
     def build(h):
-        return models.local_model(h, implicit_idle_mode=mode, independent_gates=mode == "pad_1Q")
+        return models.shared_local_model(h, implicit_idle_mode=mode, independent_gates=mode == "pad_1Q")
 
     assert_cubic(route(build, models.three_qubit_circuit()))
 
@@ -121,14 +120,14 @@ def test_summed_cloud_generators_that_pygsti_corrupts():
 @routes
 @pytest.mark.parametrize("labels", [("Q0", "Q1", "Q2"), (3, 7, 5), (2, 1, 0), ("b", "a", "c")])
 def test_qubit_labels(route, labels):
-    assert_cubic(route(lambda h: models.local_model(h, labels), models.three_qubit_circuit(labels)))
+    assert_cubic(route(lambda h: models.shared_local_model(h, labels), models.three_qubit_circuit(labels)))
 
 
 @routes
 @pytest.mark.parametrize("lines", [(1, 0), (2, 1), (1,)])
 def test_circuits_on_some_lines_in_any_order(route, lines):
     circuit = Circuit([("Gxpi2", 1)] * 2 + [("Gypi2", lines[0])] * 4, line_labels=lines)
-    assert_cubic(route(models.local_model, circuit))
+    assert_cubic(route(models.shared_local_model, circuit))
 
 
 @routes

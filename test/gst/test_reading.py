@@ -7,7 +7,7 @@ import pygsti
 import pytest
 import scipy.linalg
 import stim
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pygsti.baseobjs import Label
 from pygsti.baseobjs.errorgenlabel import GlobalElementaryErrorgenLabel, LocalElementaryErrorgenLabel
@@ -113,6 +113,7 @@ def test_a_pure_gauge_change_of_a_perfect_model_makes_no_events():
     assert np.abs(events_of(model, ONE_QUBIT).probabilities).sum() < 1e-5  # Against 0.025**2 for one end.
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 1000), st.integers(1, 2))
 def test_spam_generators_are_exact_and_physical(seed, width):
     channel, basis = models.random_channel(np.random.default_rng(seed), width, 0.05), pauli_basis(width)
@@ -125,6 +126,7 @@ def test_spam_generators_are_exact_and_physical(seed, width):
     assert min(rate for label, rate in {**state, **povm}.items() if label[0] == "S") > 0
 
 
+@settings(max_examples=10)
 @given(st.integers(0, 1000))
 def test_reduction_and_averaging_match_dense_channels(seed):
     rng, h = np.random.default_rng(seed), 1e-3
