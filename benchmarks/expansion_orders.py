@@ -18,7 +18,6 @@ from pygsti_dem.expansion import expand
 from pygsti_dem.library import random_coherent_noise, surface_code
 from pygsti_dem.validation import exact_distribution, total_variation_distance
 
-H = 0.01
 ONE_QUBIT = stim.Circuit("H 0\nS 0 0\nH 0\nM 0\nDETECTOR rec[-1]")
 BELL_PAIR = stim.Circuit("H 0\nCX 0 1\nCX 0 1\nH 0\nM 0 1\nDETECTOR rec[-2]\nDETECTOR rec[-1]")
 DAMPING = stim.Circuit("X 0\nI 0\nM 0\nDETECTOR rec[-1]\nI 0\nM 0\nDETECTOR rec[-1] rec[-2]")
@@ -43,8 +42,8 @@ def damping(h):
     return {"I": {"S(X)": h * h, "S(Y)": h * h, "A(X,Y)": -h * h}}
 
 
-def with_power(error_at):
-    error, halved = error_at(H), error_at(H / 2)
+def with_power(error_at, h=0.01):
+    error, halved = error_at(h), error_at(h / 2)
     return f"{error:.1e} (h^{np.log2(error / halved):.1f})"
 
 
@@ -107,9 +106,9 @@ def small_table(_):
     print(
         "\nTVD from exact simulation: rotations of one qubit, amplitude damping, all sectors on a Bell pair"
     )
-    problems = [(ONE_QUBIT, rotations), (DAMPING, damping), (BELL_PAIR, four_sectors)]
+    problems = [(ONE_QUBIT, rotations, 0.002), (DAMPING, damping, 0.01), (BELL_PAIR, four_sectors, 0.01)]
     for name, build in builders(SETTINGS).items():
-        print_row(name, *(with_power(functools.partial(distance, build, *problem)) for problem in problems))
+        print_row(name, *(with_power(functools.partial(distance, build, c, n), h) for c, n, h in problems))
 
 
 def surface_table(args):

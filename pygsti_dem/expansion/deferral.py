@@ -18,19 +18,20 @@ def defer_measurements(program: Program) -> ExpandedCircuit:
     schedule = _schedule(wiring.steps)
     limits.check_expanded(len(qubit_of), len(schedule), sum(len(step.terms) for step in wiring.steps))
     layers = [_layer(steps, qubit_of) for steps in schedule]
-    parities = _parities(program, wiring, qubit_of, inverse_tableau(layers, len(qubit_of)))
+    inverse = inverse_tableau([layer.gates for layer in layers], len(qubit_of))
+    parities = _parities(program, wiring, qubit_of, inverse)
     owners = [wiring.owners[wire] if wiring.owners[wire] >= 0 else None for wire in qubit_of]
     return ExpandedCircuit(
         layers, owners, parities[: program.num_detectors], parities[program.num_detectors :]
     )
 
 
-def inverse_tableau(layers: list[Layer], num_qubits: int) -> stim.Tableau:
-    """The Clifford that pulls a Pauli from the end of the layers back to their start."""
+def inverse_tableau(circuits: list[stim.Circuit], num_qubits: int) -> stim.Tableau:
+    """The Clifford that pulls a Pauli from the end of these circuits back to their start."""
     simulator = stim.TableauSimulator()
     simulator.set_num_qubits(num_qubits)
-    for layer in layers:
-        simulator.do_circuit(layer.gates)
+    for circuit in circuits:
+        simulator.do_circuit(circuit)
     return simulator.current_inverse_tableau()
 
 

@@ -11,6 +11,7 @@ from pygsti.tools import errgenproptools
 
 from pygsti_dem.diagnostics import progress_bar
 from pygsti_dem.expansion import work
+from pygsti_dem.expansion.deferral import inverse_tableau
 from pygsti_dem.expansion.expanded_circuit import ExpandedCircuit
 from pygsti_dem.expansion.generators import StimGenerator, canonical
 
@@ -27,8 +28,9 @@ class _ExpandedPropagator(ErrorGeneratorPropagator):
     def construct_stim_layers(
         self, circuit: Circuit, drop_first_layer: bool = True, **_: Any
     ) -> list[stim.Tableau]:
-        padding = stim.Circuit(f"I {self._expanded.num_qubits - 1}")
-        return [(layer.gates + padding).to_tableau() for layer in self._expanded.layers[drop_first_layer:]]
+        # Circuit.to_tableau would invert a tableau, which is far slower than inverting the gates.
+        layers, width = self._expanded.layers[drop_first_layer:], self._expanded.num_qubits
+        return [inverse_tableau([layer.gates.inverse()], width) for layer in layers]
 
     def construct_errorgen_layers(self, *_: Any, **__: Any) -> list[StimGenerator]:
         return [

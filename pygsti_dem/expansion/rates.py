@@ -3,6 +3,9 @@
 import math
 
 from pygsti_dem.diagnostics import AccuracyWarning, progress_bar, warn
+from pygsti_dem.engine.leading_order import sum_terms
+from pygsti_dem.engine.sign_decay import warn_of_sign_decay
+from pygsti_dem.engine.trace import Trace
 from pygsti_dem.engine.trust import LARGE_RATE
 from pygsti_dem.events.bitsets import bit_names
 from pygsti_dem.expansion.classes import Event
@@ -18,7 +21,7 @@ def channel_probabilities(
 ) -> list[float]:
     """The probability that each channel, acting alone on the ideal state, causes its event."""
     parities = expanded.detectors + expanded.observables
-    inverse = inverse_tableau(expanded.layers, expanded.num_qubits)
+    inverse = inverse_tableau([layer.gates for layer in expanded.layers], expanded.num_qubits)
     series = {
         position: TaylorSeries(generator, parities[event[0]], inverse)
         for position, (event, generator) in enumerate(factors)
@@ -39,6 +42,12 @@ def channel_probabilities(
     leading = [(abs(parts[0]), factors[position][0]) for position, parts in by_order.items()]
     _warn_of_large_rates(leading, len(expanded.detectors))
     return probabilities
+
+
+def warn_of_long_memory(trace: Trace) -> None:
+    """Sign decay is a product of channels, so no order of these steps has even its first term."""
+    sums = sum_terms(trace, trace.program.rates)
+    warn_of_sign_decay(trace, trace.program.rates, sums, sums.powers(), order=1)
 
 
 def _warn_of_large_rates(leading: list[tuple[float, Event]], num_detectors: int) -> None:

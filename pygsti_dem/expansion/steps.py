@@ -16,7 +16,7 @@ from pygsti_dem.expansion.classes import Classifier, Event, factorize
 from pygsti_dem.expansion.deferral import defer_measurements
 from pygsti_dem.expansion.generators import Generator, with_string_labels
 from pygsti_dem.expansion.propagation import combine, propagate
-from pygsti_dem.expansion.rates import channel_probabilities
+from pygsti_dem.expansion.rates import channel_probabilities, warn_of_long_memory
 from pygsti_dem.expansion.work import MAX_WORK, Budget
 from pygsti_dem.noise.model import as_noise_model
 from pygsti_dem.program.instructions import MAX_OPERATIONS
@@ -143,7 +143,7 @@ def expand(
     limits.check_circuit(circuit, max_operations)
     program = lower(circuit, as_noise_model(noise), sweep_bits=sweep_bits, max_operations=max_operations)
     limits.check_terms(program)
-    # Tracing refuses detectors that are not deterministic, and serves decomposition later.
-    return Expansion(
-        Trace(program), {name: int(order) for name, order in orders.items()}, truncation, Budget(max_work)
-    )
+    trace = Trace(program)  # It refuses detectors that are not deterministic, and serves decomposition later.
+    expansion = Expansion(trace, {name: int(n) for name, n in orders.items()}, truncation, Budget(max_work))
+    warn_of_long_memory(trace)
+    return expansion

@@ -4,7 +4,6 @@ The unit is one commutator that vanishes, which takes pyGSTi a few microseconds.
 """
 
 import itertools
-import math
 import random
 
 from pygsti.errorgenpropagation.localstimerrorgen import LocalStimErrorgenLabel
@@ -17,7 +16,7 @@ TERM_COST = 15  # Making one term of a commutator.
 ACTION_COST = 2  # Applying one term to one Pauli.
 LOOKUP_COST = 0.1
 _SAMPLES = 1000
-_PAIRWISE_PASSES = {4: 1, 5: 4}
+_PAIRWISE_PASSES = {4: 0.2, 5: 0.4}  # Few, since truncation skips most pairs of nested commutators.
 
 
 class Budget:
@@ -31,7 +30,7 @@ class Budget:
             raise ValueError(
                 f"{setting} needs about {work:.2g} units of work on this circuit, past the limit of "
                 f"{self._limit:.2g}. Lower the orders, shrink the circuit, use order=2 in their place, or call "
-                "pygsti_dem.expand with a larger max_work."
+                "pygsti_dem.expand with a larger truncation or max_work."
             )
 
     def spend(self, work: float, setting: str) -> None:
@@ -70,14 +69,15 @@ def bch_work(layers: list[StimGenerator], order: int) -> float:
         return work
     cost = commutator_cost(labels)
     if order == 3:
-        return 3 * work + sum(map(len, layers)) * _size(labels, 2, cost) * cost
-    return len(layers) * pairwise_work(_size(labels, order - 1, cost), order, cost) / 4
+        return 3 * work + sum(map(len, layers)) * _second_order_size(labels, cost) * cost
+    return len(layers) * pairwise_work(
+        _second_order_size(labels, cost), order, cost
+    )  # Truncation decides the rest.
 
 
-def _size(labels: list[LocalStimErrorgenLabel], depth: int, cost: float) -> float:
-    """About how many different terms are in the commutators of up to `depth` of these."""
-    branching = len(labels) * (cost - 1) / TERM_COST
-    estimate = sum(len(labels) * branching**k / math.factorial(k + 1) for k in range(depth))
+def _second_order_size(labels: list[LocalStimErrorgenLabel], cost: float) -> float:
+    """About how many different terms these and their commutators make."""
+    estimate = len(labels) + len(labels) ** 2 / 2 * (cost - 1) / TERM_COST
     rank = len(independent_masks(mask_of(pauli) for label in labels for pauli in label.basis_element_labels))
     is_unitary = all(label.errorgen_type == "H" for label in labels)
     return min(estimate, 2 ** (rank if is_unitary else 2 * rank))

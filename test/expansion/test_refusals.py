@@ -105,3 +105,10 @@ def test_large_rates():
         expand(FLIP, {"X": {"H(X)": 0.5}})
     with pytest.raises(ValueError, match="large"):
         expand(FLIP, {"X": {"H(X)": 1e200}})
+
+
+def test_long_memories_warn():
+    damping = "I_ERROR[S(X)=0.002 S(Y)=0.002 A(X,Y)=-0.002] 0"
+    circuit = stim.Circuit(f"X 0\nM 0\nREPEAT 80 {{\n{damping}\nM 0\nDETECTOR rec[-1] rec[-2]\n}}")
+    with pytest.warns(AccuracyWarning, match="sign_decay"):
+        expand(circuit, taylor_order=2)
