@@ -11,7 +11,7 @@ from pygsti_dem.diagnostics import AccuracyWarning
 from pygsti_dem.library import random_coherent_noise, surface_code
 from pygsti_dem.validation import exact_distribution, total_variation_distance
 
-from .support import distance_from_exact, largest_difference, random_circuit
+from .support import distance_from_exact, largest_difference, random_circuit, random_terms
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -31,6 +31,19 @@ def test_the_distance_from_dense_simulation_falls_as_the_fifth_power(sectors, se
 @pytest.mark.parametrize("sectors", ["SCA", "E"])
 def test_without_rotations_it_falls_as_the_cube_of_the_rates(sectors, seed):
     assert convergence_order(lambda h: distance_from_exact(random_circuit(seed, h, sectors)), 0.02) > 5.9
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_dense_noise_models_converge_on_a_repetition_code(seed):
+    circuit = stim.Circuit.generated("repetition_code:memory", distance=3, rounds=2)
+
+    def distance(h):
+        rng = np.random.default_rng(seed)
+        widths = {"CX": 2, "instrument_reset": 2, "reset": 1, "idle": 1}
+        noise = {key: random_terms(rng, n, h, "HSCA", count=4**n - 1) for key, n in widths.items()}
+        return distance_from_exact(circuit, noise)
+
+    assert convergence_order(distance, 0.004) > 4.9
 
 
 def test_leading_order_fails_the_same_measure():
@@ -92,9 +105,13 @@ def test_the_surface_code_is_far_closer_than_at_leading_order():
     assert second[0] < first[0] / 100
 
 
-def test_a_long_memory_is_warned_of_and_a_short_one_is_not():
-    with pytest.warns(AccuracyWarning, match="order=2 changes the rate.*sign_decay=True"):
+def test_a_large_correction_is_warned_of_and_a_small_one_is_not():
+    with pytest.warns(AccuracyWarning) as caught:
         to_events(stim.Circuit.from_file(CASES / "long_memory_damping.stim"), order=2)
+    assert any(str(warning.message).startswith("order=2 changes the rate") for warning in caught)
+    dephased = "I_ERROR[H(X)=0.05] 0\nZ_ERROR(0.3) 0\nI_ERROR[H(X)=0.05] 0\nM 0\nDETECTOR rec[-1]"
+    with pytest.warns(AccuracyWarning, match="D0 from 0.01 to 0.005"):
+        to_events(stim.Circuit(dephased), order=2)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         to_events(surface_code(3, 2), random_coherent_noise(1e-3, seed=0), order=2)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from pygsti_dem import compile_circuit, to_events
 from pygsti_dem.engine.hashing import random_words
-from pygsti_dem.engine.second_order import limits, rates, repeats, zero_sums
+from pygsti_dem.engine.second_order import limits, planning, rates, repeats, zero_sums
 from pygsti_dem.engine.second_order.cumulants import cluster_contributions
 from pygsti_dem.engine.second_order.paulis import Labels, group_paulis
 from pygsti_dem.library import random_coherent_noise, random_cptp_noise, surface_code
@@ -63,7 +63,7 @@ def test_pairs_of_labels_that_are_not_visited_contribute_nothing():
 
 def contributions_and_bounds(circuit, noise=None):
     trace, paulis, labels = grouped(circuit, noise)
-    clusters = np.concatenate([batch for batch, _ in rates._plan(paulis, labels, 0.0)])
+    clusters = np.concatenate([batch for batch, _ in planning.plan_clusters(paulis, labels, 0.0)])
     added = [cluster_contributions(paulis, labels, trace.slot_events.hashes, c[None], 0.0) for c in clusters]
     bounds = [labels.sizes[cluster[cluster >= 0]].prod() for cluster in clusters]
     return np.array([np.abs(item.values).sum() for item in added]), np.array(bounds)
@@ -91,7 +91,7 @@ def test_truncation_skips_only_clusters_below_it():
     lost = sum(abs(full.get(event, 0) - cut.get(event, 0)) for event in full.keys() | cut.keys())
     assert 0 < lost <= sizes[sizes < truncation].sum()
     assert len(cut) < len(full)
-    planned = rates._plan(*grouped(circuit, noise)[1:], truncation)
+    planned = planning.plan_clusters(*grouped(circuit, noise)[1:], truncation)
     assert sum(len(batch) for batch, _ in planned) < len(sizes)
 
 
@@ -117,7 +117,7 @@ def test_results_do_not_depend_on_batches(monkeypatch):
     circuit, noise = surface_code(3, 2), random_cptp_noise(1e-3, seed=2)
     whole = to_events(circuit, noise, order=2).to_dict()
     assert list(whole.items()) == list(to_events(circuit, noise, order=2).to_dict().items())
-    monkeypatch.setattr(rates, "_VISITS_PER_BATCH", 500)
+    monkeypatch.setattr(planning, "_VISITS_PER_BATCH", 500)
     monkeypatch.setattr(repeats, "_PAIRS_PER_BATCH", 1000)
     monkeypatch.setattr(zero_sums, "_TRIES_PER_BATCH", 100)
     monkeypatch.setattr("pygsti_dem.engine.second_order.overlaps.CHUNK", 17)

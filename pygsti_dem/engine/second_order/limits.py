@@ -1,11 +1,11 @@
 """The sizes past which a second-order build is refused."""
 
 MAX_TERMS = 5_000_000  # Summed over all sites.
-MAX_OVERLAP_BITS = 2**33  # (Paulis + resets) * (labels + resets)
-MAX_LABEL_PAIRS = 20_000_000  # Held at once by the search.
+MAX_OVERLAP_BITS = 2**32  # (Paulis + resets) * (labels + resets)
+MAX_PAIRS = 10_000_000  # Of labels that share a lead, or of a channel's exclusive events.
 MAX_LOOKUPS = 5_000_000_000  # Made by the search.
-MAX_CLUSTERS = 50_000_000
-MAX_VISITS = 5_000_000_000  # Paulis, summed over clusters.
+MAX_CLUSTERS = 30_000_000
+MAX_VISITS = 1_000_000_000  # Paulis, and a sixteenth of their links, summed over clusters.
 MAX_EVENTS = 30_000_000
 
 SHRINK = "Use order=1, or a smaller or shorter circuit."

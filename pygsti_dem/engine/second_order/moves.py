@@ -8,6 +8,7 @@ left, and bit 4 + i from the right. Each move has a mirror image, its adjoint, w
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.second_order.overlaps import bit
@@ -37,20 +38,32 @@ def empty_moves(paulis: Paulis) -> Moves:
 def list_moves(paulis: Paulis, cluster: NDArray, places: int, cursors: NDArray, moves: Moves) -> int:
     """Merge the Paulis of the cluster's labels by time. Returns the number of moves."""
     for place in range(places):
-        cursors[place] = paulis.label_start[cluster[place]]
+        cursors[place] = _next(paulis, cluster, places, place, paulis.label_start[cluster[place]])
     count = 0
     while True:
         site, earliest = _NEVER, 0
         for place in range(places):
-            if (
-                cursors[place] < paulis.label_start[cluster[place] + 1]
-                and paulis.sites[cursors[place]] < site
-            ):
+            if cursors[place] != _NEVER and paulis.sites[cursors[place]] < site:
                 site, earliest = paulis.sites[cursors[place]], place
         if site == _NEVER:
             return count
         count = _add_moves(paulis, cluster, places, earliest, cursors[earliest], moves, count)
-        cursors[earliest] += 1
+        cursors[earliest] = _next(paulis, cluster, places, earliest, cursors[earliest] + 1)
+
+
+@helper
+def _next(paulis: Paulis, cluster: NDArray, places: int, place: int, p: int) -> int:
+    """The first Pauli from p on that matters in this place."""
+    while p < paulis.label_start[cluster[place] + 1]:
+        if cluster[place] != 0:
+            return p
+        felt = 0
+        for other in range(places):
+            felt |= paulis.felt[cluster[other], p >> 6]
+        if felt >> (p & 63):
+            return p + trailing_zeros(felt >> (p & 63))
+        p = (p | 63) + 1
+    return _NEVER
 
 
 @helper
@@ -63,12 +76,8 @@ def _signs(paulis: Paulis, cluster: NDArray, places: int, pauli: int) -> int:
 
 @helper
 def _store(moves: Moves, count: int, site: int, fills: int, signs: int, factor: complex) -> int:
-    moves.sites[count], moves.fills[count], moves.signs[count], moves.factors[count] = (
-        site,
-        fills,
-        signs,
-        factor,
-    )
+    moves.sites[count], moves.fills[count] = site, fills
+    moves.signs[count], moves.factors[count] = signs, factor
     return count + 1
 
 
@@ -78,26 +87,18 @@ def _add_moves(
 ) -> int:
     """The moves in which Pauli p fills this place, alone or with a partner in a later place."""
     site, phase, signs = paulis.sites[p], paulis.phases[p], _signs(paulis, cluster, places, p)
-    # A Pauli with label 0 and no signs is a mere number here. Most of that label's many Paulis are.
-    matters = cluster[place] != 0 or signs != 0
-    if matters and paulis.angles[p] != 0:
+    if paulis.angles[p] != 0:
         count = _store(moves, count, site, 1 << place, signs, -1j * paulis.angles[p] * phase)
     for other in range(place + 1, places):
         for link in range(paulis.link_start[p], paulis.link_start[p + 1]):
-            q = paulis.partners[link]
-            if paulis.labels[q] != cluster[other]:
-                continue
-            rate, other_phase, other_signs = (
-                paulis.link_rates[link],
-                paulis.phases[q],
-                _signs(paulis, cluster, places, q),
-            )
-            if matters or other_signs != 0:
-                jump = rate * phase * other_phase.conjugate()  # P rho Q
-                count = _store(moves, count, site, 1 << place | 16 << other, signs | other_signs << 4, jump)
-                orders = rate * (0.5 - (other_signs >> place & 1)) + rate.conjugate() * (
-                    0.5 - (signs >> other & 1)
-                )
-                drift = -orders * phase * other_phase  # QP rho and PQ rho
-                count = _store(moves, count, site, 1 << place | 1 << other, signs ^ other_signs, drift)
+            q, rate = paulis.partners[link], paulis.link_rates[link]
+            if paulis.labels[q] == cluster[other]:
+                q_phase, q_signs = paulis.phases[q], _signs(paulis, cluster, places, q)
+                jump = rate * phase * q_phase.conjugate()  # P rho Q
+                count = _store(moves, count, site, 1 << place | 16 << other, signs | q_signs << 4, jump)
+                p_first, q_first = 1 - 2 * (q_signs >> place & 1), 1 - 2 * (signs >> other & 1)
+                drift = (
+                    -0.5 * phase * q_phase * (rate * p_first + rate.conjugate() * q_first)
+                )  # QP rho, PQ rho
+                count = _store(moves, count, site, 1 << place | 1 << other, signs ^ q_signs, drift)
     return count

@@ -32,9 +32,13 @@ def flipped_resets(program: Program, slots: NDArray) -> NDArray:
 
 def find_overlaps(program: Program, slots: NDArray, vectors: NDArray) -> NDArray:
     """Bit j of row i is b . vectors[j], for the b of slots[i]."""
-    by_reset = np.zeros((count_resets(program), len(vectors) // 64 + 1), np.int64)
-    _transpose(vectors, by_reset)
-    return _pull_back(program, slots, _Z, by_reset)
+    return _pull_back(program, slots, _Z, transposed(vectors, count_resets(program)))
+
+
+def transposed(matrix: NDArray, num_columns: int) -> NDArray:
+    result = np.zeros((num_columns, len(matrix) // 64 + 1), np.int64)
+    _transpose(matrix, result)
+    return result
 
 
 def _pull_back(program: Program, slots: NDArray, axis: int, seeds: NDArray) -> NDArray:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.second_order.event_sums import Contributions
-from pygsti_dem.engine.second_order.zero_sums import pairs_within
+from pygsti_dem.engine.second_order.ranges import equal_pairs
 from pygsti_dem.engine.terms import Terms
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.engine.trust import describe_slot
@@ -29,7 +29,7 @@ def channel_contributions(trace: Trace, terms: Terms, probabilities: NDArray) ->
     """The attenuations of these P terms by themselves: exact if independent, and to second order if not."""
     channels, events, slots, merged = _merge_exclusive(trace, terms, probabilities)
     check_probabilities(trace, slots, merged, merged <= 0.5)
-    first, second = pairs_within(np.searchsorted(channels, channels, "right"))
+    first, second = equal_pairs(channels)
     # Independent events would happen together with this probability, and exclusive ones never do.
     both = merged[first] * merged[second]
     singles = (
@@ -41,17 +41,14 @@ def channel_contributions(trace: Trace, terms: Terms, probabilities: NDArray) ->
     ]
 
 
-def is_exclusive(trace: Trace, terms: Terms) -> NDArray:
-    return trace.program.shapes.disjoint[trace.program.sites[terms.site, 1]]
-
-
 def _merge_exclusive(trace: Trace, terms: Terms, probabilities: NDArray) -> tuple[NDArray, ...]:
     """For each event of each channel: the channel, the event, one of its slots, and its probability.
 
     An independent term is a channel of its own.
     """
     events = trace.slot_events.of_slot[terms.first]
-    channels = np.where(is_exclusive(trace, terms), trace.program.slot_start[terms.site], terms.first)
+    is_exclusive = trace.program.shapes.disjoint[trace.program.sites[terms.site, 1]]
+    channels = np.where(is_exclusive, trace.program.slot_start[terms.site], terms.first)
     seen = np.flatnonzero(events)
     keys = channels[seen] * trace.events.num_sets + events[seen]
     _, examples, groups = np.unique(keys, return_index=True, return_inverse=True)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pygsti_dem.engine.forward import SlotLabels, find_labels
 from pygsti_dem.engine.second_order import limits
-from pygsti_dem.engine.second_order.overlaps import count_resets, find_overlaps, flipped_resets
+from pygsti_dem.engine.second_order.overlaps import count_resets, find_overlaps, flipped_resets, transposed
 from pygsti_dem.engine.terms import Terms
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.program.shapes import A, C, H
@@ -31,6 +31,9 @@ class Paulis(NamedTuple):
     partners: NDArray
     link_rates: NDArray
     overlaps: NDArray  # Bit l of row p is set if Pauli p gains a minus sign on |l>.
+    felt: (
+        NDArray  # Bit p of row l is set if Pauli p has label 0, and it or a partner with label 0 overlaps l.
+    )
 
 
 class Labels(NamedTuple):
@@ -57,6 +60,7 @@ def group_paulis(trace: Trace, terms: Terms, values: NDArray) -> tuple[Paulis, L
     vectors = flipped_resets(program, slots[label_start[1:-1]])
     vectors = np.concatenate([np.zeros((1, vectors.shape[1]), np.int64), vectors])
     angles, links = _coefficients(terms, values, slots)
+    overlaps = find_overlaps(program, slots, vectors)
     paulis = Paulis(
         label_start,
         labels,
@@ -66,14 +70,10 @@ def group_paulis(trace: Trace, terms: Terms, values: NDArray) -> tuple[Paulis, L
         links.indptr.astype(np.int64),
         links.indices.astype(np.int64),
         links.data,
-        find_overlaps(program, slots, vectors),
+        overlaps,
+        _felt(overlaps[: label_start[1]], links, len(used)),
     )
     return paulis, Labels(found.hashes[used], found.events[used], vectors, *_summaries(paulis))
-
-
-def link_owners(paulis: Paulis) -> NDArray:
-    """The Pauli that each link starts from."""
-    return np.repeat(np.arange(len(paulis.labels)), np.diff(paulis.link_start))
 
 
 def _check_size(trace: Trace, slots: NDArray, num_labels: int) -> None:
@@ -101,9 +101,18 @@ def _coefficients(terms: Terms, values: NDArray, slots: NDArray) -> tuple[NDArra
     return np.bincount(first, values * is_h, count), (upper + upper.conj().T).tocsr()
 
 
+def _felt(zero_overlaps: NDArray, links: scipy.sparse.csr_matrix, num_labels: int) -> NDArray:
+    """Beside any other labels a Pauli with label 0 is a mere number, and a circuit has many such Paulis."""
+    reach, count = zero_overlaps.copy(), len(zero_overlaps)
+    for p, q in zip(*links[:count, :count].nonzero(), strict=True):
+        reach[p] |= zero_overlaps[q]
+    return transposed(reach, num_labels)
+
+
 def _summaries(paulis: Paulis) -> tuple[NDArray, NDArray, NDArray]:
     """The rates, sizes and interference of `Labels`."""
-    count, owners, partners = len(paulis.label_start) - 1, link_owners(paulis), paulis.partners
+    count, partners = len(paulis.label_start) - 1, paulis.partners
+    owners = np.repeat(np.arange(len(paulis.labels)), np.diff(paulis.link_start))
     labels, phases, link_labels = paulis.labels, paulis.phases, paulis.labels[owners]
     power = sum(np.bincount(labels, paulis.angles * part, count) ** 2 for part in (phases.real, phases.imag))
     linear = (paulis.link_rates * phases[owners] * phases[partners].conj()).real

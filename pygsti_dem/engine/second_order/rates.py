@@ -1,7 +1,5 @@
 """From a trace and its rates to the attenuations of events, through second order."""
 
-import itertools
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -17,14 +15,11 @@ from pygsti_dem.engine.second_order.pauli_channels import (
     check_probabilities,
 )
 from pygsti_dem.engine.second_order.paulis import Labels, Paulis, group_paulis
-from pygsti_dem.engine.second_order.repeats import repeating_clusters
-from pygsti_dem.engine.second_order.zero_sums import batches, zero_sum_clusters
+from pygsti_dem.engine.second_order.planning import plan_clusters
 from pygsti_dem.engine.terms import Terms, list_terms
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.program.shapes import A, C, H, P
-
-_VISITS_PER_BATCH = 500_000
 
 
 def second_order_rates(
@@ -79,23 +74,8 @@ def _leading_order(trace: Trace, rates: NDArray) -> NDArray:
 
 
 def _add_clusters(trace: Trace, paulis: Paulis, labels: Labels, truncation: float, totals: EventSums) -> None:
-    work = _plan(paulis, labels, truncation)
-    with progress_bar("Summing clusters", sum(visits for _, visits in work)) as bar:
-        for clusters, visits in work:
+    plan = plan_clusters(paulis, labels, truncation)
+    with progress_bar("Summing clusters", sum(batch.visits for batch in plan)) as bar:
+        for clusters, visits in plan:
             totals.add(cluster_contributions(paulis, labels, trace.slot_events.hashes, clusters, truncation))
             bar.update(visits)
-
-
-def _plan(paulis: Paulis, labels: Labels, truncation: float) -> list[tuple[NDArray, int]]:
-    """Batches of clusters, each with its cost. Finding them all first lets too many be refused early."""
-    # The last items are for the absent place of a cluster of three.
-    sizes, counts = np.append(labels.sizes, 1), np.append(np.diff(paulis.label_start), 0)
-    work, num_clusters, num_visits = [], 0, 0
-    for found in itertools.chain(repeating_clusters(paulis, labels), zero_sum_clusters(labels)):
-        clusters = found[~(sizes[found].prod(axis=1) <= truncation)]
-        visits = counts[clusters].sum(axis=1)
-        num_clusters, num_visits = num_clusters + len(clusters), num_visits + int(visits.sum())
-        limits.check_limit(num_clusters, limits.MAX_CLUSTERS, "clusters of errors", limits.TRUNCATE)
-        limits.check_limit(num_visits, limits.MAX_VISITS, "visits to errors in clusters", limits.TRUNCATE)
-        work += [(clusters[part], int(visits[part].sum())) for part in batches(visits, _VISITS_PER_BATCH)]
-    return work

@@ -17,6 +17,7 @@ from pygsti_dem.engine.hashing import empty_table, intern
 from pygsti_dem.engine.second_order import limits
 from pygsti_dem.engine.second_order.event_sums import fill_buckets
 from pygsti_dem.engine.second_order.paulis import Labels
+from pygsti_dem.engine.second_order.ranges import batches, equal_pairs
 from pygsti_dem.jit import helper, kernel
 
 ABSENT = -1  # The fourth label of a cluster of three.
@@ -53,44 +54,23 @@ def zero_sum_clusters(labels: Labels) -> Iterator[NDArray]:
             bar.update(part.stop - part.start)
 
 
-def batches(costs: NDArray, budget: int) -> Iterator[slice]:
-    """Runs of items that each cost about `budget`, so that Python can handle Ctrl-C between them."""
-    totals, start = np.cumsum(costs), 0
-    while start < len(costs):
-        stop = int(np.searchsorted(totals, totals[start] + budget, "right"))
-        yield slice(start, stop)
-        start = stop
-
-
 def _plan(labels: Labels) -> tuple[NDArray, _Pairs]:
     """The labels to search, by falling lead, and their pairs."""
     chosen = np.append(np.flatnonzero(labels.interferes[1:]) + 1, 0).astype(np.int32)
     leads = _leads(labels.vectors, chosen, np.zeros_like(chosen))
     order = np.argsort(-leads, kind="stable")
     chosen, leads = chosen[order], leads[order]
-    first, second = _pairs_sharing(leads)
+    first, second = equal_pairs(-leads)
     sum_leads = _leads(labels.vectors, chosen[first], chosen[second])
     thirds = np.stack([np.searchsorted(-leads, -sum_leads, side) for side in ("left", "right")], axis=1)
     thirds[sum_leads < 0] = 0
     lookups, all_pairs = int(np.diff(thirds).sum()), len(chosen) * (len(chosen) - 1) // 2
-    if all_pairs <= min(limits.MAX_LABEL_PAIRS, lookups // _LOOKUPS_PER_PAIR):
+    if all_pairs <= min(limits.MAX_PAIRS, lookups // _LOOKUPS_PER_PAIR):
         # A scrambling circuit has few leads, and matching all pairs by their sums is then quicker.
-        first, second = _pairs_sharing(np.zeros_like(leads))
+        first, second = equal_pairs(np.zeros_like(leads))
         thirds = np.zeros((all_pairs, 2), np.int64)
     limits.check_limit(int(np.diff(thirds).sum()), limits.MAX_LOOKUPS, "lookups to find its clusters")
     return chosen, _matched(labels.hashes[chosen], first, second, thirds)
-
-
-def pairs_within(ends: NDArray) -> tuple[NDArray, NDArray]:
-    """All pairs with i < j < ends[i], in order."""
-    counts = ends - np.arange(len(ends)) - 1
-    limits.check_limit(int(counts.sum()), limits.MAX_LABEL_PAIRS, "pairs of errors in memory")
-    first = np.repeat(np.arange(len(ends)), counts)
-    return first, np.arange(len(first)) + (ends - np.cumsum(counts))[first]
-
-
-def _pairs_sharing(leads: NDArray) -> tuple[NDArray, NDArray]:
-    return pairs_within(np.searchsorted(-leads, -leads, "right"))
 
 
 def _matched(hashes: NDArray, first: NDArray, second: NDArray, thirds: NDArray) -> _Pairs:
