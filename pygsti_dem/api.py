@@ -60,7 +60,8 @@ def to_events(
     """
     shared: dict[str, Any] = {"sweep_bits": sweep_bits, "max_operations": max_operations}
     steps = {"bch_order": bch_order, "zassenhaus_order": zassenhaus_order, "taylor_order": taylor_order}
-    if given := {name: value for name, value in steps.items() if value is not None}:
+    given: dict[str, Any] = {name: value for name, value in steps.items() if value is not None}
+    if given:
         if (order, sign_decay, resum, truncation) != (1, False, True, None):
             raise ValueError(
                 f"{next(iter(given))} selects the paper's steps, to which order, sign_decay, resum and "

@@ -6,6 +6,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.cpython.unsafe import numbers
 
 
 class _CompileNotice(event.Listener):
@@ -24,19 +25,25 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+# The position of an integer's lowest set bit, for use inside kernels.
+trailing_zeros: Any = numbers.trailing_zeros
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls."""
     try:
-        return numba.njit(function, cache=True, nogil=True, error_model="numpy")
+        return numba.njit(function, cache=True, nogil=True, **_OPTIONS)
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
-        return numba.njit(function, nogil=True, error_model="numpy")
+        return numba.njit(function, nogil=True, **_OPTIONS)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call, and that allocates nothing.
 
-    Leaving out the Python wrapper shortens compilation, and leaving out reference counts makes
-    passing arrays free.
+    Leaving out the Python wrapper shortens compilation. Inlining without reference counts makes passing
+    tuples of arrays free.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False, "error_model": "numpy"}
-    return numba.jit(function, nopython=True, **options)
+    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    return numba.njit(function, **options)

@@ -8,14 +8,13 @@ overlaps[i, j] = b_i . a_j, which give the sign of a product.
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from pygsti_dem.diagnostics import progress_bar
 from pygsti_dem.engine.backward import CHUNK, SlotEvents
 from pygsti_dem.engine.bit_rows import factor_row, gate_row
 from pygsti_dem.engine.hashing import empty_table, intern, random_words
-from pygsti_dem.jit import helper, kernel
+from pygsti_dem.jit import helper, kernel, trailing_zeros
 from pygsti_dem.program.cliffords import PULLED
 from pygsti_dem.program.program import GATE, NOISE, RESET, Program
 from pygsti_dem.program.shapes import Shapes

@@ -40,4 +40,4 @@ def intern(buckets: NDArray, keys: NDArray, count: int, low: int, high: int) -> 
     bucket = locate(buckets, keys, low, high)
     if not buckets[bucket]:
         buckets[bucket], keys[count, 0], keys[count, 1] = count, low, high
-    return np.int64(buckets[bucket])
+    return buckets[bucket]

@@ -184,6 +184,11 @@ class ErrorGenerator(Mapping[str, float]):
 def _as_rate(label: Any, rate: Any) -> float:
     if type(rate) is float:
         return rate
-    if isinstance(rate, bool) or not isinstance(rate, numbers.Complex) or abs(rate.imag) > 1e-12:
+    is_number = isinstance(rate, numbers.Number) and not isinstance(rate, bool)
+    try:
+        value = complex(rate) if is_number else 1j
+    except OverflowError:
+        return math.inf
+    if abs(value.imag) > 1e-12:
         raise ValueError(f"The rate of '{parse_label(label)}' is {rate!r:.40}. Give a real number, unquoted.")
-    return float(rate.real) if abs(rate.real) < 1e300 else math.nan if rate != rate else math.inf
+    return value.real

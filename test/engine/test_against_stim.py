@@ -72,7 +72,8 @@ def test_public_circuits(name, shared_file):
     "text",
     [
         "",
-        "X_ERROR(1) 0\nX_ERROR(0.7) 0 1\nX_ERROR(0.5) 2\nM 0 1 2\nDETECTOR rec[-1]\nDETECTOR rec[-2]\nDETECTOR rec[-3]",
+        "X_ERROR(1) 0\nX_ERROR(0.7) 0 1\nX_ERROR(0.5) 2\nM 0 1 2\n"
+        "DETECTOR rec[-1]\nDETECTOR rec[-2]\nDETECTOR rec[-3]",
         "DEPOLARIZE1(0.75) 0\nM 0\nDETECTOR rec[-1]",
         "X_ERROR(1e-30) 0\nM 0\nDETECTOR rec[-1]",
         "X_ERROR(0.123456789012345) 9000000\nM 9000000\nDETECTOR rec[-1] rec[-1] rec[-1]",

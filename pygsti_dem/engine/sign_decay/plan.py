@@ -64,9 +64,10 @@ def make_plan(trace: Trace, rates: NDArray, sites: NDArray, is_chosen: NDArray, 
             np.zeros(tracks, np.bool_),
             np.zeros((tracks, 2), np.uint64),
         )
-        by_class, by_track = np.zeros((2, 2 * len(is_chosen)), np.int32), np.zeros((3, tracks), np.int32)
+        unvisited, newest = np.zeros((2, 2 * len(is_chosen)), np.int64)
+        older, next_slot, track_of_key = np.zeros((3, tracks), np.int64)
         buckets, keys = empty_table(tracks)
-        work = _Work(np.array([0, 0, 2, 1]), *by_class, by_track[0], by_track[1], buckets, keys, by_track[2])
+        work = _Work(np.array([0, 0, 2, 1]), unvisited, newest, older, next_slot, buckets, keys, track_of_key)
         inputs = (
             sites,
             program.sites,
@@ -119,7 +120,7 @@ def _closed_track(plan: Plan, work: _Work, site: int, first: int, second: int, z
         _insert(plan, work, first, track, z_hashes)
         _insert(plan, work, second, track, z_hashes)
         _step(plan, work, (CLOSE, site, track, 0, 0), 0.0)
-    return np.int64(work.track_of_key[key])
+    return work.track_of_key[key]
 
 
 @helper
@@ -129,31 +130,31 @@ def _plan_rotation(
     """An H term of class `group` feeds every open track of the class, and reads the one with its Pauli."""
     work.unvisited[group] -= 1
     is_first = work.unvisited[group] == 0
-    own, stalest, count, track = ZERO, ZERO, 0, np.int64(work.newest[group])
+    own, stalest, count, track = ZERO, ZERO, 0, work.newest[group]
     while track:
         if plan.hashes[track, 0] == z_hashes[slot, 0] and plan.hashes[track, 1] == z_hashes[slot, 1]:
             own = track
             _step(plan, work, (FEED, site, own, ONE, ZERO), amplitude)
         if work.next_slot[track] >= work.next_slot[stalest]:
             stalest = track
-        count, track = count + 1, np.int64(work.older[track])
+        count, track = count + 1, work.older[track]
     opens = own == ZERO and not is_first
     if opens:
         own = work.counts[_TRACKS]
         work.counts[_TRACKS] += 1
         plan.is_open[own], work.older[own], work.newest[group] = True, work.newest[group], own
         _insert(plan, work, slot, own, z_hashes)
-    previous, track = own, np.int64(work.newest[group])
+    previous, track = own, work.newest[group]
     while track:
         evicted = opens and count == MAX_OPEN_TRACKS and track == stalest
         if track != own:
-            closed = _closed_track(plan, work, site, slot, np.int64(work.next_slot[track]), z_hashes)
+            closed = _closed_track(plan, work, site, slot, work.next_slot[track], z_hashes)
             _step(plan, work, (FEED, site, track, closed, own if evicted else ZERO), amplitude)
         if evicted or is_first:
             _step(plan, work, (DROP, site, track, 0, 0), 0.0)
         if evicted:
             work.older[previous] = work.older[track]
-        previous, track = track, np.int64(work.older[track])
+        previous, track = track, work.older[track]
     if own != ZERO:
         work.next_slot[own] = slot
     _step(plan, work, (READ, site, slot, own, 0), amplitude)

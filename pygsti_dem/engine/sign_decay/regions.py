@@ -66,7 +66,8 @@ def find_regions(program: Program, plan: Plan, masks: SiteMasks, reset_words: ND
             np.empty((room[_TAPE_FULL], 4), np.int32),
             np.zeros(tracks, np.int8),
             plan.hashes.copy(),
-            *np.zeros((2, tracks), np.int64),
+            np.zeros(tracks, np.int64),
+            np.zeros(tracks, np.int64),
             *empty_table(room[_TABLE_FULL]),
             np.zeros(room[_TABLE_FULL] + 1, np.int32),
         )

@@ -137,7 +137,7 @@ def _run(
         kind, a, b, c = tape[row, 0], np.int64(tape[row, 1]), np.int64(tape[row, 2]), np.int64(tape[row, 3])
         if kind == HIT:
             site, mask = work.cursor[1], b | c << 31
-            cached = min(mask, _CACHED_MASKS) % _CACHED_MASKS  # Place 0 serves every larger mask.
+            cached = mask if mask < _CACHED_MASKS else 0  # Place 0 serves every larger mask.
             if cached == 0 or work.stamps[cached] != site:
                 work.factors[cached], work.stamps[cached] = (
                     _factor(site, mask, errors, masks, work.flips),
