@@ -1,5 +1,6 @@
 """Exact simulation of small circuits, and statistics that compare a model with it."""
 
+from pygsti_dem.validation.decoding import decoding_failures
 from pygsti_dem.validation.distances import total_variation_distance
 from pygsti_dem.validation.exact import (
     exact_detection_rates,
@@ -15,6 +16,7 @@ from pygsti_dem.validation.likelihood import (
 
 __all__ = [
     "LikelihoodRatioResult",
+    "decoding_failures",
     "exact_detection_rates",
     "exact_distribution",
     "exact_postselection",
