@@ -1,16 +1,50 @@
-"""Detector error models for coherent and other non-Pauli noise."""
+"""Detector error models for coherent and other non-Pauli noise.
+
+The names in ``__all__`` and in ``pygsti_dem.library`` are the public interface. Importing the package also
+adds ``to_dem`` and ``to_events`` to pyGSTi's ``ErrorGeneratorPropagator``.
+"""
 
 import importlib
-import importlib.util
 from typing import Any
 
+from pygsti_dem import gst
 from pygsti_dem.api import to_dem, to_events
 from pygsti_dem.diagnostics import AccuracyWarning, DemWarning, NegativeRateWarning, NoiseWarning
 from pygsti_dem.engine import CompiledCircuit, compile_circuit
 from pygsti_dem.events import EventModel
+from pygsti_dem.gst import PygstiCircuit, circuit_from_stim, circuit_to_stim
 from pygsti_dem.noise import ErrorGenerator, NoiseModel
 from pygsti_dem.program import noise_coverage, noisy_circuit
 from pygsti_dem.program.circuit_files import read_circuit
+from pygsti_dem.program.native import to_native
+
+# These folders load on first use, because building a DEM needs none of them.
+_LAZY = {
+    "analysis": (
+        "ThresholdFit",
+        "fit_threshold",
+        "logical_error_rate",
+        "plot_error_map",
+        "plot_error_rates",
+        "read_results",
+        "sweep",
+    ),
+    "analysis.sensitivity": ("Calibration", "Sensitivity", "SensitivityForm", "sensitivity"),
+    "expansion": ("ExpandedCircuit", "Expansion", "expand"),
+    "validation": (
+        "LikelihoodRatioResult",
+        "decoding_failures",
+        "exact_detection_rates",
+        "exact_distribution",
+        "exact_postselection",
+        "exact_samples",
+        "likelihood_ratio_test",
+        "single_fault_histories",
+        "total_variation_distance",
+    ),
+    "validation.pygsti_comparison": ("PygstiComparison", "compare_with_pygsti"),
+}
+_FOLDER_OF = {name: folder for folder, names in _LAZY.items() for name in names}
 
 __all__ = [
     "AccuracyWarning",
@@ -21,29 +55,30 @@ __all__ = [
     "NegativeRateWarning",
     "NoiseModel",
     "NoiseWarning",
+    "PygstiCircuit",
+    "circuit_from_stim",
+    "circuit_to_stim",
     "compile_circuit",
     "noise_coverage",
     "noisy_circuit",
     "read_circuit",
     "to_dem",
     "to_events",
+    "to_native",
+    *_FOLDER_OF,
 ]
-
-_LAZY = ("gst", "analysis", "analysis.sensitivity", "validation", "expansion", "program.native")
 
 
 def __getattr__(name: str) -> Any:
-    if not name.startswith("_") and importlib.util.find_spec(f"{__name__}.{name}"):
+    if name in ("analysis", "expansion", "library", "validation"):
         return importlib.import_module(f"{__name__}.{name}")
-    for folder in () if name.startswith("_") else _LAZY:
-        if importlib.util.find_spec(f"{__name__}.{folder.split('.')[0]}") and importlib.util.find_spec(
-            f"{__name__}.{folder}"
-        ):
-            module = importlib.import_module(f"{__name__}.{folder}")
-            if name in getattr(module, "__all__", ["to_native"] if folder == "program.native" else []):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _FOLDER_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_FOLDER_OF[name]}"), name)
 
 
-if importlib.util.find_spec(f"{__name__}.gst") and hasattr(_gst := __getattr__("gst"), "install"):
-    _gst.install(to_dem, to_events)
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "library"})
+
+
+gst.install(to_dem, to_events)

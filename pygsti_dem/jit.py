@@ -45,5 +45,5 @@ def helper(function: Callable[..., Any]) -> Any:
     Leaving out the Python wrapper shortens compilation. Inlining without reference counts makes passing
     tuples of arrays free.
     """
-    options = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
     return numba.njit(function, **options)
