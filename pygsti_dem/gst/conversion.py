@@ -181,8 +181,7 @@ def _combined(devices: list[tuple[int, Device]]) -> Device:
 
 def _assemble(device: Device, virtual_z: bool) -> NoiseModel:
     errors = {key: x for key, x in device.errors.items() if not (virtual_z and key.name in VIRTUAL_GATES)}
-    has_instruments = any(key.name.startswith("instrument") for key in errors)
-    if has_instruments:
+    if any(key.name.startswith("instrument") for key in errors):
         errors = _beside_instruments(errors, device.global_idle)
     entries = {}
     for key, error in errors.items():
@@ -191,20 +190,19 @@ def _assemble(device: Device, virtual_z: bool) -> NoiseModel:
             error, targets + (RECORD,) * key.name.startswith("instrument")
         )
     frames = {_text(key): frame for key, frame in device.frames.items()}
-    rules = {"global_idle": device.global_idle, "final_readout": has_instruments, "frames": frames}
+    rules = {"global_idle": device.global_idle, "frames": frames}
     return NoiseModel(entries, native=True, virtual_z=virtual_z, native_rules=rules)
 
 
 def _beside_instruments(errors: dict[Key, Terms], global_idle: str) -> dict[Key, Terms]:
     """The keys `measure` and `reset` would add to an instrument, which already holds those errors."""
-    names = {key.name for key in errors}
-    if global_idle or ("I" in names and "idle" not in names):
+    if global_idle:
         raise ValueError(
             "A model with instruments needs implicit_idle_mode='pad_1Q' here, or no idle gate. "
             "For its other modes, give ErrorGeneratorPropagator(model).to_dem a pyGSTi circuit."
         )
-    moved = {"measure": "I", "reset": "R"}
-    return {Key(moved.get(key.name, key.name), key.qubits): x for key, x in errors.items() if key.name != "I"}
+    moved = {"measure": "readout", "reset": "R"}
+    return {Key(moved.get(key.name, key.name), key.qubits): x for key, x in errors.items()}
 
 
 def _text(key: Key) -> str:

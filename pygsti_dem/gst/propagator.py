@@ -78,7 +78,7 @@ def _stim_noise(model: Any, circuit: stim.Circuit, include_spam: bool, **options
         is_own = ParsedCircuit(circuit, 2**63).qubits == sorted(default_indices(labels))
         options.setdefault("spectators", "keep" if is_own else None)
     noise = noise_from_pygsti(model, **options)
-    spam = () if include_spam else ("I", "R") if noise._rules.final_readout else ("measure", "reset")
+    spam = () if include_spam else ("measure", "readout", "reset", "R")
     return NoiseModel(
         {key: {} if key.split()[0] in spam else x for key, x in noise.items()}, **noise._options
     )

@@ -16,19 +16,16 @@ class NativeRules(NamedTuple):
     """How a pyGSTi model's operations map onto stim's. docs/native-gates.md describes each field."""
 
     global_idle: str
-    final_readout: bool
     frames: dict[str, tuple[str, ...]]
 
 
 def read_rules(fields: Mapping[str, Any] | None) -> NativeRules:
     local = [name for name, gate in stim.gate_data().items() if gate.is_unitary and gate.is_single_qubit_gate]
     try:
-        rules = NativeRules(**{"global_idle": "", "final_readout": False, "frames": {}, **(fields or {})})
+        rules = NativeRules(**{"global_idle": "", "frames": {}, **(fields or {})})
         frames = {key: tuple(frame) for key, frame in rules.frames.items()}
-        if (
-            rules.global_idle in ("", "before", "after", "empty", "empty_and_parallel")
-            and isinstance(rules.final_readout, bool)
-            and all(len(frame) == 4 and set(frame) <= set(local) for frame in frames.values())
+        if rules.global_idle in ("", "before", "after", "empty", "empty_and_parallel") and all(
+            len(frame) == 4 and set(frame) <= set(local) for frame in frames.values()
         ):
             return rules._replace(frames=frames)
     except (TypeError, AttributeError):
@@ -67,7 +64,7 @@ def parse(text: str) -> tuple[dict[str, Any], dict[str, Any]]:
 def _check_header(name: Any, version: Any) -> None:
     if str(name).strip().lower() != FORMAT:
         raise ValueError(f'The format is {name!r}. A noise file has "format": "{FORMAT}".')
-    if isinstance(version, bool) or version != VERSION:
+    if isinstance(version, bool) or version not in (VERSION, str(VERSION)):
         raise ValueError(
             f"The noise file has version {version!r}, and this release reads version {VERSION}. "
             "Correct the field or upgrade pygsti-dem."

@@ -9,7 +9,15 @@ import stim
 from pygsti_dem.noise.labels import parse_qubits
 
 # The number of letters in each role's labels. An instrument's second letter is its record.
-ROLES = {"measure": 1, "reset": 1, "idle": 1, "measure_idle": 1, "instrument": 2, "instrument_reset": 2}
+ROLES = {
+    "measure": 1,
+    "readout": 1,
+    "reset": 1,
+    "idle": 1,
+    "measure_idle": 1,
+    "instrument": 2,
+    "instrument_reset": 2,
+}
 PRODUCT_GATES = ("MPP", "SPP", "SPP_DAG")
 NON_CLIFFORD = ("T", "T_DAG", "CCX", "CCZ", "TOFFOLI", "CS", "CH", "U3", "R_X", "R_Y", "R_Z")
 

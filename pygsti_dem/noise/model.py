@@ -22,8 +22,8 @@ class NoiseModel(Mapping[str, ErrorGenerator]):
     ----------
     entries
         An `ErrorGenerator`, or its rates by label, for each key. A key is a stim gate name or one of
-        ``measure``, ``reset``, ``idle``, ``measure_idle``, ``instrument`` and ``instrument_reset``. Qubits
-        may follow (``"CX 3 4"``); that entry then replaces the general one there.
+        ``measure``, ``reset``, ``idle``, ``measure_idle``, ``instrument``, ``instrument_reset`` and ``readout``.
+        Qubits may follow (``"CX 3 4"``); that entry then replaces the general one there.
     native
         The device has only the gates listed, so circuits are rewritten into them first.
     virtual_z
@@ -72,7 +72,8 @@ class NoiseModel(Mapping[str, ErrorGenerator]):
     def from_pygsti(cls, source: Any, **options: Any) -> "NoiseModel":
         """The noise of a pyGSTi model or GST result, or of a file or directory that holds one.
 
-        The options are those of `pygsti_dem.gst.noise_from_pygsti`.
+        The options are `estimate`, `target`, `qubits`, `virtual_z`, `spectators` and `regauge`, as
+        described by ``help(pygsti_dem.gst.noise_from_pygsti)``.
         """
         from pygsti_dem.gst import noise_from_pygsti  # Late, because gst/ builds on this folder.
 

@@ -28,6 +28,7 @@ def pauli_names(num_qubits: int) -> tuple[str, ...]:
     return tuple(map("".join, itertools.product("IXYZ", repeat=num_qubits)))
 
 
+@functools.lru_cache(maxsize=2048)
 def pauli_matrix(name: str) -> NDArray:
     return functools.reduce(np.kron, [_SINGLE["IXYZ".index(letter)] for letter in name], np.eye(1))
 

@@ -62,7 +62,7 @@ def _operations(
     touched = {q for c in channels if any(c.args) or (c.tag and c.name[0] == "I") for q in c.qubits}
     for step in steps:
         for qubits in step.physical_groups():
-            within = placement.within(step.name, qubits[0]) if step.name in COLLAPSES else ()
+            within = placement.within(step, qubits[0]) if step.name in COLLAPSES else ()
             entries = [*within, *placement.after(step.name, qubits)]
             yield step.name, entries, any(step.args) or touched.issuperset(qubits)
         for _ in () if step.is_physical else step.groups:

@@ -88,7 +88,7 @@ class _Writer:
 
     def _collapse(self, instruction: Instruction, qubit: int, target: str) -> Iterator[str]:
         _, resets, frame = COLLAPSES[instruction.name]
-        noise = self.placement.within(instruction.name, qubit)
+        noise = self.placement.within(instruction, qubit)
         turn = [f"{frame}[noiseless] {qubit}"] if frame else []
         if noise.before:
             yield from (*turn, *self._error(noise.before), *turn)

@@ -10,6 +10,7 @@ from pygsti_dem.noise.keys import PRODUCT_GATES
 
 MAX_OPERATIONS = 20_000_000
 NOISELESS_TAG = "noiseless"
+READOUT_TAG = "readout"
 
 GATES = stim.gate_data()
 CHAINED = ("E", "ELSE_CORRELATED_ERROR")

@@ -12,7 +12,7 @@ from pygsti_dem.noise.model import as_noise_model
 from pygsti_dem.program import native_layers
 from pygsti_dem.program.instructions import GATES, OPERATIONS, Instruction
 from pygsti_dem.program.native_gates import GateSet
-from pygsti_dem.program.native_recipes import JOINT_MEASUREMENTS, READOUT, Line, Recipe, line_of, recipes_of
+from pygsti_dem.program.native_recipes import JOINT_MEASUREMENTS, Line, Recipe, line_of, recipes_of
 from pygsti_dem.program.native_schedule import TICK, merge_neighbours, moments_of
 
 
@@ -139,7 +139,7 @@ class _Rewriter:
         return [*fragments, _Fragment(tuple(items[::-1]), end)][::-1]
 
     def _replacements(self, fragment: _Fragment) -> Iterator[Recipe | Line]:
-        if "idle" in self._gates.names and (self._rules.final_readout or "I" not in self._gates.names):
+        if "idle" in self._gates.names and "I" not in self._gates.names:
             _check_idling([item.instruction for item in fragment.items])
         for item in fragment.items:
             if not item.instruction.is_physical:
@@ -179,7 +179,7 @@ class _Rewriter:
 
 def _check_idling(layer: list[Instruction]) -> None:
     """Where an I gate gets its noise by idling, it would get none on a qubit that is otherwise busy."""
-    waits = [step for step in layer if step.name in ("I", "II") and READOUT not in step.tag.split()]
+    waits = [step for step in layer if step.name in ("I", "II")]
     uses = (
         collections.Counter(q for step in layer for group in step.physical_groups() for q in group)
         if waits

@@ -7,12 +7,19 @@ from typing import NamedTuple
 import stim
 
 from pygsti_dem.noise.keys import PRODUCT_GATES
-from pygsti_dem.program.instructions import GATES, NOISELESS_TAG, Instruction, pauli_product, qubits_of
+from pygsti_dem.program.instructions import (
+    GATES,
+    NOISELESS_TAG,
+    READOUT_TAG,
+    Instruction,
+    pauli_product,
+    qubits_of,
+)
 from pygsti_dem.program.native_gates import GateSet
 from pygsti_dem.program.native_search import Move, Word, clifford_of, clifford_of_tableau
 
 # Words in the tags of lines that the rewriting made, so that a second pass leaves them alone.
-FRAMED, READOUT, GLOBAL_IDLE, CROSSTALK = "framed", "readout", "global_idle", "crosstalk"
+FRAMED, GLOBAL_IDLE, CROSSTALK = "framed", "global_idle", "crosstalk"
 JOINT_MEASUREMENTS = ("MPP", "MXX", "MYY", "MZZ")
 
 
@@ -105,14 +112,13 @@ def _pair_lines(move: Move, qubits: tuple[int, ...], tag: str) -> Iterator[Line]
 
 
 def _identity(line: Line, qubits: tuple[int, ...], gates: GateSet) -> Iterator[Recipe]:
-    is_marker = not {READOUT, GLOBAL_IDLE}.isdisjoint(line.tag.split())
-    if is_marker or (line.name == "II" and gates.has("II", qubits)):
+    if GLOBAL_IDLE in line.tag.split() or (line.name == "II" and gates.has("II", qubits)):
         yield Recipe(qubits, ((line,),))
         return
     for qubit in qubits:
         has_noise = gates.has("I", (qubit,))
         # Leaving the gate out makes the qubit idle.
-        left_out = gates.noise._rules.final_readout or (gates.has("idle", (qubit,)) and not has_noise)
+        left_out = gates.has("idle", (qubit,)) and not has_noise
         yield Recipe((qubit,), (() if left_out else (Line("I", line.tag, str(qubit)),),))
 
 
@@ -147,7 +153,7 @@ def _collapse(line: Line, qubit: int, gates: GateSet, final: bool) -> Recipe:
 
 
 def _z_collapse(line: Line, qubit: int, gates: GateSet, final: bool) -> Iterator[Line]:
-    if not gates.noise._rules.final_readout:
+    if "readout" not in gates.names:
         for role in {"M": ["measure"], "R": ["reset"], "MR": ["measure", "reset"]}[line.name]:
             gates.require(role, qubit)
         yield line
@@ -157,13 +163,11 @@ def _z_collapse(line: Line, qubit: int, gates: GateSet, final: bool) -> Iterator
     elif line.name == "MR" and gates.has("instrument_reset", (qubit,)):
         yield line
     else:
+        measurement = line._replace(name="M")
         if (final and line.name == "M") or not gates.has("instrument", (qubit,)):
-            gates.require("I", qubit)
-            yield from (
-                Line("I", line.tag, str(qubit)).marked(READOUT),
-                line._replace(name="M", tag=NOISELESS_TAG),
-            )
+            gates.require("readout", qubit)
+            yield measurement if READOUT_TAG in line.tag.split() else measurement.marked(READOUT_TAG)
         else:
-            yield line._replace(name="M")
+            yield measurement
         if line.name == "MR":
             yield Line("R", line.tag, str(qubit))

@@ -7,7 +7,7 @@ import stim
 from pygsti_dem.diagnostics import NoiseWarning, warn
 from pygsti_dem.noise.keys import PRODUCT_GATES, Key
 from pygsti_dem.noise.model import NoiseModel
-from pygsti_dem.program.instructions import MEASUREMENTS, Instruction
+from pygsti_dem.program.instructions import MEASUREMENTS, READOUT_TAG, Instruction
 from pygsti_dem.program.parsed_circuit import ParsedCircuit
 
 
@@ -74,13 +74,20 @@ class Placement:
             f"{' '.join(map(str, qubits))}'."
         )
 
-    def within(self, name: str, qubit: int) -> CollapseNoise:
+    def within(self, instruction: Instruction, qubit: int) -> CollapseNoise:
         """The errors of a one-qubit measurement or reset, all in its Z frame."""
-        measures, resets, _ = COLLAPSES[name]
+        measures, resets, _ = COLLAPSES[instruction.name]
+        after = self.match("reset", (qubit,)) if resets else None
+        if (
+            measures
+            and READOUT_TAG in instruction.tag.split()
+            and (readout := self.match("readout", (qubit,)))
+        ):
+            return CollapseNoise(readout, None, after)
         return CollapseNoise(
             self.match("measure", (qubit,)) if measures else None,
             self.match("instrument_reset" if resets else "instrument", (qubit,)) if measures else None,
-            self.match("reset", (qubit,)) if resets else None,
+            after,
         )
 
     def idlers(self, layer: tuple[Instruction, ...]) -> list[tuple[int, Placed | None]]:

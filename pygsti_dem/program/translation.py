@@ -109,9 +109,7 @@ class Translator:
     def _collapse(self, instruction: Instruction, group: Group) -> None:
         measures, resets, frame = COLLAPSES[instruction.name]
         qubit = group[0].value
-        noise = (
-            self._placement.within(instruction.name, qubit) if instruction.is_physical else CollapseNoise()
-        )
+        noise = self._placement.within(instruction, qubit) if instruction.is_physical else CollapseNoise()
         self._gate(frame, qubit)
         if measures:
             self._entry(noise.before)

@@ -134,11 +134,11 @@ def test_a_rewritten_circuit_has_the_errors_of_its_pulses():
 
 def test_an_identity_gate_is_never_silently_noiseless():
     circuit = stim.Circuit("R 0\nI 0 0 0\nM 0\nDETECTOR rec[-1]")
-    model = models.one_qubit_model(0.01)
-    expected = models.events_of(model, Circuit("[][][]@(0)")).probabilities
-    assert to_events(circuit, NoiseModel.from_pygsti(model)).probabilities == pytest.approx(expected)
+    for model in (models.one_qubit_model(0.01), models.instrument_model(0.01)):
+        expected = models.events_of(model, Circuit("[][][]@(0)")).probabilities
+        assert to_events(circuit, NoiseModel.from_pygsti(model)).probabilities == pytest.approx(expected)
     with pytest.raises(ValueError, match="'I 0'.*TICK"):
-        to_events(circuit, NoiseModel.from_pygsti(models.instrument_model(0.01)))
+        to_events(circuit, NoiseModel({"idle": {"H(X)": 0.01}}, native=True))
 
 
 def test_an_instrument_disturbs_idle_qubits():

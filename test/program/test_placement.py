@@ -38,6 +38,7 @@ def lines(circuit):
         ("H[noiseless] 0;H 1", {"H": X}, "H 0;H 1;ERR 1"),
         ("MR !0", {"measure": X, "reset": X}, "ERR 0;MR !0;ERR 0"),
         ("MX 0;MZZ 0 1;MPP X0", {"measure": X}, "H 0;ERR 0;H 0;MX 0;MZZ 0 1;MPP X0"),
+        ("M[readout] 0;M 1", {"readout": X, "measure": {}}, "ERR 0;M[readout] 0;M 1"),
         ("RY 0", {"reset": X}, "RY 0;H_YZ 0;ERR 0;H_YZ 0"),
         ("MPP X0*Z3 Y1", {"MPP": X}, "MPP X0*Z3;ERR 0 3;MPP Y1;ERR 1"),
         ("H 0;TICK;TICK;M 5;TICK", {"idle": X}, "H 0;ERR 5;TICK;ERR 0 5;TICK;M 5;ERR 0;TICK"),
