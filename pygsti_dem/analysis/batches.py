@@ -76,30 +76,21 @@ class _Queue:
     def finished(self) -> Batches:
         while self.futures and self.futures[0].done() and not self.tally.done:
             yield self.tally, self.futures.popleft().result()
-        if self.tally.done:
-            self.cancel()
-
-    def cancel(self) -> None:
-        while self.futures:
-            self.futures.pop().cancel()
 
 
 def sample_on_executor(
     tallies: list[Tally], seed: int, submit: Callable[..., Future], count_workers: Callable[[], int]
 ) -> Batches:
+    """Batches may still be running at the end, and are the caller's to stop."""
     queues = [_Queue(tally, seed, submit) for tally in tallies]
-    try:
-        while queues := [queue for queue in queues if not queue.tally.done]:
-            slots = 2 * max(count_workers(), 1) - len(_running(queues))
-            for queue in queues:
-                slots = queue.fill(slots)
-            if not any(queue.futures[0].done() for queue in queues if queue.futures):
-                concurrent.futures.wait(_running(queues), timeout=1, return_when="FIRST_COMPLETED")
-            for queue in queues:
-                yield from queue.finished()
-    finally:
+    while queues := [queue for queue in queues if not queue.tally.done]:
+        slots = 2 * max(count_workers(), 1) - len(_running(queues))
         for queue in queues:
-            queue.cancel()
+            slots = queue.fill(slots)
+        if not any(queue.futures[0].done() for queue in queues if queue.futures):
+            concurrent.futures.wait(_running(queues), timeout=1, return_when="FIRST_COMPLETED")
+        for queue in queues:
+            yield from queue.finished()
 
 
 def _running(queues: list[_Queue]) -> list[Future]:

@@ -28,8 +28,8 @@ def collect(
     """The totals of every decoding of every experiment, in order."""
     tallies = [Tally(item, max_shots, max_errors, item.rows(sinter.AnonTaskStats())) for item in experiments]
     if journal is not None:
-        for tally in tallies:
-            tally.rows = journal.totals(tally.rows)
+        for tally, rows in zip(tallies, journal.totals([tally.rows for tally in tallies]), strict=True):
+            tally.rows = rows
     if unfinished := [tally for tally in tallies if not tally.done]:
         batches = _batches(unfinished, seed, workers)
         with _progress_bar(tallies, progress) as bar, contextlib.closing(batches):

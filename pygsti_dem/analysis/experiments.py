@@ -46,13 +46,13 @@ class Experiment:
 
     @functools.cached_property
     def key(self) -> str:
-        """A digest of everything that results depend on or are filed under."""
+        """A digest of everything that the counts depend on, and of their labels."""
         rows = [
-            (row.decoder.name, row.decoder.identity, digest(str(row.priors)), self._metadata(row))
+            (row.decoder.name, row.decoder.identity, row.priors_name, digest(str(row.priors)))
             for row in self.decodings
         ]
         chosen = np.flatnonzero(self.postselected).tolist()
-        return digest(json.dumps([self.dem_digest, chosen, rows], sort_keys=True))
+        return digest(json.dumps([FORMAT, self.dem_digest, chosen, rows, self.labels], sort_keys=True))
 
     @functools.cached_property
     def max_batch(self) -> int:

@@ -21,6 +21,7 @@ class Journal:
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
+        self.rows: list[sinter.TaskStats] = []
         if self.path.exists() and not self.path.is_file():
             raise ValueError(f"{path} is not a regular file, so results cannot be kept in it.")
         self.file = _open_locked(self.path)
@@ -37,20 +38,36 @@ class Journal:
         self.file.write(_lines(rows))
         self.file.flush()
 
-    def totals(self, empty_rows: list[sinter.TaskStats]) -> list[sinter.TaskStats]:
-        """What the file holds for the decodings of one experiment."""
-        found = [self.by_id[row.strong_id] for row in empty_rows]
-        self._drop_partial_batch(found, empty_rows[0])
-        first = empty_rows[0]
-        if not found[0] and _filed_under(first) in self.labels:
+    def totals(self, experiments: list[list[sinter.TaskStats]]) -> list[list[sinter.TaskStats]]:
+        """What the file holds for each experiment, given as one empty row for each decoding."""
+        by_id = collections.defaultdict(list)
+        for row in self.rows:
+            by_id[row.strong_id].append(row)
+        self._warn_of_namesakes([rows[0] for rows in experiments if rows[0].strong_id not in by_id])
+        partial = {
+            id(row)
+            for rows in experiments
+            for row in self._partial_batch([by_id[empty.strong_id] for empty in rows], rows[0])
+        }
+        # The numbers of rounds and logical qubits do not affect the counts, so the latest are stored.
+        metadata = {empty.strong_id: empty.json_metadata for rows in experiments for empty in rows}
+        self.rows = [
+            row.with_edits(json_metadata=metadata.get(row.strong_id))
+            for row in self.rows
+            if id(row) not in partial
+        ]
+        found = add_up(self.rows)
+        self._rewrite()
+        return [[found.get(empty.strong_id, empty) for empty in rows] for rows in experiments]
+
+    def _warn_of_namesakes(self, new: list[sinter.TaskStats]) -> None:
+        taken = {_filed_under(row) for row in add_up(self.rows).values()}
+        if namesakes := [row for row in new if _filed_under(row) in taken]:
             message = (
                 f"{self.path} has results with the same labels but other noise, priors, postselection or "
-                "decoder settings. They are kept but not used. Use a new file or `labels` to tell them apart."
+                "decoders. They are kept but not used. Use a new file or `labels` to tell them apart."
             )
-            if not self.warned:
-                warn(located(labels_of(first), message), DemWarning)
-            self.warned = True
-        return [sum(rows, start=empty) for rows, empty in zip(found, empty_rows, strict=True)]
+            warn(located(labels_of(namesakes[0]), message), DemWarning)
 
     def _load(self) -> None:
         contents = parse_results(read_text(self.path), str(self.path))
@@ -60,24 +77,17 @@ class Journal:
                 "Remove them, or use a new file."
             )
         self.rows = contents.rows
-        self.labels = {_filed_under(row) for row in add_up(self.rows).values()}
-        self.warned = False
-        self.by_id: dict[str, list[sinter.TaskStats]] = collections.defaultdict(list)
-        for row in self.rows:
-            self.by_id[row.strong_id].append(row)
-        self._rewrite()
 
-    def _drop_partial_batch(self, found: list[list[sinter.TaskStats]], first: sinter.TaskStats) -> None:
-        """A batch is one line for each decoding. Forget one of which only some lines were written."""
+    def _partial_batch(
+        self, found: list[list[sinter.TaskStats]], first: sinter.TaskStats
+    ) -> list[sinter.TaskStats]:
+        """A batch is one line for each decoding. Find one of which only some lines were written."""
         shots = [sum(row.shots for row in rows) for rows in found]
         ahead = [(rows, total) for rows, total in zip(found, shots, strict=True) if total > min(shots)]
         if any(total - rows[-1].shots != min(shots) for rows, total in ahead):
             message = f"the rows of {self.path} that share shots have {shots} of them. Use a new file."
             raise ValueError(located(labels_of(first), message))
-        if ahead:
-            dropped = {id(rows.pop()) for rows, _ in ahead}
-            self.rows = [row for row in self.rows if id(row) not in dropped]
-            self._rewrite()
+        return [rows[-1] for rows, _ in ahead]
 
     def _rewrite(self) -> None:
         """Put the file in the form that sinter reads and that can be appended to."""

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import stim
 
@@ -15,7 +15,7 @@ from pygsti_dem.events import EventModel
 from pygsti_dem.noise import ErrorGenerator, NoiseModel
 from pygsti_dem.noise.tags import looks_like_generator
 
-Source = stim.Circuit | stim.DetectorErrorModel | EventModel
+Source: TypeAlias = stim.Circuit | stim.DetectorErrorModel | EventModel
 
 _HYPEREDGE = re.compile(r"^\s*error.*D\d+ [^^\n]*D\d+ [^^\n]*D\d", re.MULTILINE)
 

@@ -132,7 +132,8 @@ def _draw_points(ax: Axes, curve: pd.DataFrame, x: str, y: str, **look: Any) -> 
 
 def _finish(ax: Axes, x: str, y: str) -> None:
     ax.set(xlabel=_plain(x), ylabel=_plain(RATES.get(y, y)))
-    if y in RATES and y != "discard_rate":
+    # A logarithmic axis over a narrow range has hardly a tick.
+    if y in RATES and 0 < 5 * ax.dataLim.y0 < ax.dataLim.y1:
         ax.set_yscale("log")
     ax.grid(alpha=0.25, which="both")
     if ax.get_legend_handles_labels()[0]:

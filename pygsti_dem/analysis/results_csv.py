@@ -91,8 +91,8 @@ def _row(line: str, names: list[str], delimiter: str, *, unterminated: bool) -> 
     shots, errors, discards = (_count(fields[name], name) for name in ("shots", "errors", "discards"))
     if errors + discards > shots:
         raise ValueError(f"{errors} errors and {discards} discards are more than the {shots} shots")
-    if not fields["strong_id"]:
-        raise ValueError("strong_id is empty")
+    if not re.fullmatch(r"[\w-]+", fields["strong_id"]):
+        raise ValueError(f"strong_id is {fields['strong_id'][:80]!r}, not letters and digits")
     row = sinter.TaskStats(
         strong_id=fields["strong_id"],
         decoder=fields["decoder"],

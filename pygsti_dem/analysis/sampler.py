@@ -27,8 +27,8 @@ class CompiledDemSampler(sinter.CompiledSampler):
         shots = min(suggested_shots, self.experiment.max_batch)
         detections, flips, _ = self.experiment.dem.compile_sampler(seed=seed).sample(shots, bit_packed=True)
         if self.mask.any():
-            kept = ~(detections & self.mask).any(axis=1)
-            detections, flips = detections[kept], flips[kept]
+            kept = self._kept(detections)
+            detections, flips = detections.take(kept, axis=0), flips.take(kept, axis=0)
         first, *others = (
             self._failures(decoding, predict, detections, flips)
             for decoding, predict in zip(self.experiment.decodings, self.predictors, strict=True)
@@ -45,11 +45,18 @@ class CompiledDemSampler(sinter.CompiledSampler):
             custom_counts=counts,
         )
 
+    def _kept(self, detections: np.ndarray) -> np.ndarray:
+        # Column by column, because NumPy is slow to reduce many short rows.
+        fired = np.zeros(len(detections), dtype=np.uint8)
+        for column in np.flatnonzero(self.mask):
+            fired |= detections[:, column] & self.mask[column]
+        return np.flatnonzero(fired == 0)
+
     def _failures(
         self, decoding: Decoding, predict: Predictor | None, detections: np.ndarray, flips: np.ndarray
     ) -> np.ndarray:
         if predict is None or not len(flips):
-            return flips.any(axis=1)
+            return np.asarray(flips.any(axis=1))
         try:
             predicted = predict(np.ascontiguousarray(detections))
             _check_shape(predicted, flips)

@@ -9,7 +9,8 @@ import sys
 import threading
 import types
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from multiprocessing.process import BaseProcess
 
 from pygsti_dem.analysis.experiments import Experiment
 
@@ -34,15 +35,37 @@ def unpack(payload: bytes) -> Experiment:
     return pickle.loads(zlib.decompress(payload))
 
 
-@contextlib.contextmanager
-def main_module_hidden() -> Iterator[None]:
-    """Keep processes started meanwhile from running the user's script again, so it needs no guard."""
-    main = sys.modules["__main__"]
-    sys.modules["__main__"] = types.ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main
+class Children:
+    """The worker processes of one sweep."""
+
+    _starting = threading.Lock()
+
+    def __init__(self) -> None:
+        self.processes: set[BaseProcess] = set()
+
+    @contextlib.contextmanager
+    def starting(self) -> Iterator[Callable[[], int]]:
+        """Adopt the processes started meanwhile, and give a function that counts them.
+
+        They do not see the user's script, so they do not run it again and it needs no guard.
+        """
+
+        def count() -> int:
+            self.processes |= set(multiprocessing.active_children()) - others
+            return len(self.processes)
+
+        with self._starting:
+            main, others = sys.modules["__main__"], set(multiprocessing.active_children())
+            sys.modules["__main__"] = types.ModuleType("__main__")
+            try:
+                yield count
+            finally:
+                sys.modules["__main__"] = main
+                count()
+
+    def kill(self) -> None:
+        for process in self.processes:
+            process.kill()
 
 
 @functools.cache

@@ -13,7 +13,7 @@ import sinter
 
 from pygsti_dem.analysis.batches import Batches, sample_on_executor
 from pygsti_dem.analysis.sampler import DemSampler, DemTask
-from pygsti_dem.analysis.shipping import exit_with_parent, main_module_hidden
+from pygsti_dem.analysis.shipping import Children, exit_with_parent
 from pygsti_dem.analysis.tallies import Tally
 
 _WORKER_DIED = "A worker process died, perhaps for lack of memory. Run again to resume, with fewer workers."
@@ -27,15 +27,17 @@ def sample_on_dask(tallies: list[Tally], seed: int, client: Any) -> Batches:
         yield from sample_on_executor(tallies, seed, executor.submit, lambda: sum(client.nthreads().values()))
     except KilledWorker as error:
         raise ChildProcessError("One batch killed several Dask workers in turn. See their logs.") from error
+    finally:
+        executor.shutdown(wait=False)
 
 
 def sample_on_pool(tallies: list[Tally], seed: int, workers: int) -> Batches:
     """sinter shares out shots by the clock, so seeded runs use a plain pool in its place."""
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), exit_with_parent)
-    children = _Children()
+    children = Children()
 
     def submit(*call: Any) -> Future:
-        with main_module_hidden():  # The pool starts its processes on demand.
+        with children.starting():  # The pool starts its processes on demand.
             return pool.submit(*call)
 
     try:
@@ -43,10 +45,8 @@ def sample_on_pool(tallies: list[Tally], seed: int, workers: int) -> Batches:
     except BrokenProcessPool as error:
         raise ChildProcessError(_WORKER_DIED) from error
     finally:
-        started = children.update()
-        pool.shutdown(wait=False, cancel_futures=True)
-        for process in started:
-            process.kill()
+        children.kill()  # Batches that are no longer needed may have minutes to run.
+        pool.shutdown()  # Cancelling futures too would crash Python 3.11's pool.
 
 
 def sample_on_sinter(tallies: list[Tally], workers: int) -> Batches:
@@ -68,33 +68,20 @@ def sample_on_sinter(tallies: list[Tally], workers: int) -> Batches:
                 yield by_key[stats.strong_id], stats.to_anon_stats()
 
 
-class _Children:
-    """The processes that have been started since this was made."""
-
-    def __init__(self) -> None:
-        self.before = set(multiprocessing.active_children())
-        self.started: set[multiprocessing.process.BaseProcess] = set()
-
-    def update(self) -> set[multiprocessing.process.BaseProcess]:
-        self.started |= set(multiprocessing.active_children()) - self.before
-        return self.started
-
-
 def _supervised(reports: Iterator[sinter.Progress], workers: int) -> Generator[sinter.Progress, None, None]:
     """Drive sinter from a thread, because it waits for ever on a worker that has died."""
-    children = _Children()
+    children = Children()
     inbox: queue.Queue[sinter.Progress | BaseException | None] = queue.Queue()
     thread = threading.Thread(target=_forward, args=(reports, inbox), daemon=True)
     try:
-        with main_module_hidden():
+        with children.starting() as count:
             thread.start()
-            while thread.is_alive() and len(children.update()) < workers:
+            while thread.is_alive() and count() < workers:
                 thread.join(0.005)
         while (report := _next_report(inbox, thread, children)) is not None:
             yield report
     finally:
-        for process in children.started:
-            process.kill()
+        children.kill()
 
 
 def _forward(reports: Iterator[sinter.Progress], inbox: queue.Queue) -> None:
@@ -106,12 +93,12 @@ def _forward(reports: Iterator[sinter.Progress], inbox: queue.Queue) -> None:
         inbox.put(error.__cause__ if isinstance(error.__cause__, ValueError) else error)
 
 
-def _next_report(inbox: queue.Queue, thread: threading.Thread, children: _Children) -> sinter.Progress | None:
+def _next_report(inbox: queue.Queue, thread: threading.Thread, children: Children) -> sinter.Progress | None:
     while True:
         try:
             report = inbox.get(timeout=0.2)
         except queue.Empty:
-            if not all(process.is_alive() for process in children.started):
+            if not all(process.is_alive() for process in children.processes):
                 thread.join(3)  # sinter also kills its workers when it has finished.
                 if inbox.empty():
                     raise ChildProcessError(_WORKER_DIED) from None

@@ -16,18 +16,8 @@ from pygsti_dem.textfiles import read_text, write_bytes
 
 _PICTURES = (".png", ".pdf", ".svg")
 _MAX_POSTSELECTED = 10**7
-_PASSED_ON = (
-    "decoder",
-    "postselect",
-    "max_shots",
-    "max_errors",
-    "logical_qubits",
-    "confidence",
-    "seed",
-    "order",
-    "sign_decay",
-    "ignore_decomposition_failures",
-)
+_SAMPLING = ("decoder", "postselect", "max_shots", "max_errors", "logical_qubits", "confidence", "seed")
+_BUILDING = ("order", "sign_decay", "ignore_decomposition_failures")
 
 
 def register(subparsers: argparse._SubParsersAction) -> None:
@@ -128,7 +118,7 @@ def check_outputs(args: argparse.Namespace) -> None:
 
 def sampling_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options of `sweep` that were given."""
-    options = {name: getattr(args, name) for name in (*_PASSED_ON, "workers")}
+    options = {name: getattr(args, name) for name in (*_SAMPLING, *_BUILDING, "workers")}
     options["priors"] = args.priors and {name: _load_priors(name) for name in args.priors}
     return {name: value for name, value in {**options, "resume": args.out}.items() if value is not None}
 

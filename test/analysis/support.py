@@ -1,4 +1,6 @@
+import contextlib
 import math
+import os
 
 import numpy as np
 import sinter
@@ -42,3 +44,20 @@ class Constant(sinter.Decoder, sinter.CompiledDecoder):
 
     def decode_shots_bit_packed(self, *, bit_packed_detection_event_data):
         return np.full((len(bit_packed_detection_event_data), 1), self.prediction, dtype=np.uint8)
+
+
+class Dies(Constant):
+    """Ends its process in its third batch: every time, or only until `marker` exists."""
+
+    def __init__(self, marker=None):
+        super().__init__()
+        self.marker, self.calls = marker, 0
+
+    def decode_shots_bit_packed(self, **shots):
+        self.calls += 1
+        if self.calls == 3:
+            with contextlib.suppress(FileExistsError):
+                if self.marker:
+                    os.mkdir(self.marker)
+                os._exit(1)
+        return super().decode_shots_bit_packed(**shots)

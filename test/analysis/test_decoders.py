@@ -66,6 +66,13 @@ def test_a_model_that_cannot_be_decomposed_is_refused_for_matching():
     assert_binomial(logical_error_rate(dem, decoder=Constant(), seed=0).errors[0], 10_000, 0.1)
 
 
+def test_decomposition_failures_can_be_ignored_on_request():
+    dem = Dem("error(0.1) D0 D1 D2 D3 D4 L0 \n error(0.01) D0 D5 \n error(0.01) D1 D5 \n error(0.01) D5")
+    dem += Dem("error(0.01) D2 D5 \n error(0.01) D3 D5 \n error(0.01) D4 D5")
+    table = logical_error_rate(dem, ignore_decomposition_failures=True, seed=0)
+    assert_binomial(table.errors[0], 10_000, 0.1)
+
+
 def test_a_decoder_that_only_reads_files_works():
     class ByFiles(sinter.Decoder):
         def decode_via_files(self, **arguments):

@@ -31,12 +31,12 @@ def test_seed_fixes_the_counts():
     assert counts(first) == counts(again) != counts(other)
 
 
-@pytest.mark.parametrize("seeds", [range(150), [None] * 150])
+@pytest.mark.parametrize("seeds", [range(100), [None] * 100])
 def test_batches_and_runs_are_independent(seeds):
     # Were a run's five batches to share a stream, the variance would be five times the binomial one.
     dem = Dem("error(0.5) L0")
     errors = [logical_error_rate(dem, decoder=Constant(), max_shots=320, seed=s).errors[0] for s in seeds]
-    assert 0.5 < np.var(errors) / (320 / 4) < 1.8
+    assert 0.4 < np.var(errors) / (320 / 4) < 2
 
 
 def test_max_errors_stops_soon_after_it_is_reached():

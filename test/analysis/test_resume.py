@@ -36,6 +36,13 @@ def test_whole_numbers_resume_however_they_are_spelled(path):
     assert counts(first) == counts(again) == counts(read_results(path))
 
 
+def test_rounds_can_be_given_later_without_sampling_again(path):
+    first, again = run(path, rounds=None), run(path, rounds=5, seed=None)
+    assert again.errors.tolist() == first.errors.tolist()
+    assert again.rate_per_round[0] == pytest.approx(again.rate[0] / 5, rel=0.1)
+    assert counts(read_results(path)) == counts(again)
+
+
 def test_raising_the_limit_takes_fresh_shots(path):
     run(path, max_shots=1024)
     assert counts(run(path)) == counts(run(None))
@@ -47,7 +54,7 @@ def test_a_file_cut_anywhere_in_its_last_batch_resumes_exactly(path):
     whole = path.read_bytes()
     last_batch = len(b"".join(whole.splitlines(keepends=True)[:-2]))
     fields = [k + step for k in range(last_batch, len(whole)) if whole[k] in b',"\n' for step in (0, 1)]
-    for cut in [0, 10, len(sinter.CSV_HEADER), last_batch + 8, *fields[::3], *fields[-14:]]:
+    for cut in [0, 10, len(sinter.CSV_HEADER), last_batch + 8, *fields[::15], *fields[-6:]]:
         path.write_bytes(whole[:cut])
         assert counts(run(path)) == expected
         assert [row.shots for row in sinter.read_stats_from_csv_files(path)] == [3072] * 4

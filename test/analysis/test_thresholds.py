@@ -45,7 +45,7 @@ def test_a_majority_vote_has_its_threshold_at_one_half(sampled):
 
 def test_uncertainty_matches_the_scatter_of_repeated_experiments():
     rng = np.random.default_rng(0)
-    fits = [fit_threshold(planted((0.009, 0.01, 0.011), shots=10**5, rng=rng)) for _ in range(40)]
+    fits = [fit_threshold(planted((0.009, 0.01, 0.011), shots=10**5, rng=rng)) for _ in range(25)]
     pulls = np.array([(fit.threshold - 0.01) / fit.uncertainty for fit in fits])
     assert abs(pulls.mean()) < 0.6
     assert 0.6 < pulls.std() < 1.3

@@ -9,40 +9,37 @@ from pathlib import Path
 import pytest
 import sinter
 
+import pygsti_dem
 from pygsti_dem.analysis import logical_error_rate, read_results, sweep
 from pygsti_dem.cli.main import main
 
-from .support import Constant, assert_binomial, counts, majority_fails, repetition
+from .support import Dies, assert_binomial, counts, majority_fails, repetition
 
 OPTIONS = {"over": {"distance": [3, 5], "p": [0.1, 0.2]}, "decoder": ["pymatching", "vacuous"]}
 ROOT = Path(__file__).resolve().parents[2]
 
 
-class Dies(Constant):
-    """Ends its process in its third batch: every time, or only until `marker` exists."""
-
-    def __init__(self, marker=None):
-        super().__init__()
-        self.marker, self.calls = marker, 0
-
-    def decode_shots_bit_packed(self, **shots):
-        self.calls += 1
-        if self.calls == 3:
-            with contextlib.suppress(FileExistsError):
-                if self.marker:
-                    os.mkdir(self.marker)
-                os._exit(1)
-        return super().decode_shots_bit_packed(**shots)
+@pytest.fixture(autouse=True)
+def quick_processes(tmp_path, monkeypatch):
+    """Spare each new process the package's __init__, whose import of pyGSTi takes seconds."""
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys, types\n"
+        "sys.modules['pygsti_dem'] = types.ModuleType('pygsti_dem')\n"
+        f"sys.modules['pygsti_dem'].__path__ = {list(pygsti_dem.__path__)!r}\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
 
 
 @contextlib.contextmanager
 def script(folder, text):
     """Run a script that has no __main__ guard."""
-    header = "from pygsti_dem.analysis import *\nfrom test.analysis.support import *\n"
+    header = (
+        "from pygsti_dem.analysis import logical_error_rate, sweep\nfrom test.analysis.support import *\n"
+    )
     (folder / "script.py").write_text(header + text)
-    environment = {**os.environ, "PYTHONPATH": str(ROOT)}
     command = [sys.executable, "script.py"]
-    with subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield process
         finally:
@@ -60,10 +57,10 @@ def kill_after_some_lines(process, path):
 
 
 def test_a_killed_sweep_ends_with_the_counts_of_an_unbroken_one(tmp_path):
-    path, options = tmp_path / "results.csv", {**OPTIONS, "max_shots": 500_000, "seed": 3}
+    path, options = tmp_path / "results.csv", {**OPTIONS, "max_shots": 200_000, "seed": 3}
     with script(tmp_path, f"sweep(repetition, resume='results.csv', **{options})") as process:
         saved = kill_after_some_lines(process, path)
-    assert read_results(path).shots.sum() < 8 * 500_000
+    assert read_results(path).shots.sum() < 8 * 200_000
     resumed = sweep(repetition, resume=path, **options)
     assert counts(resumed) == counts(sweep(repetition, **options)) == counts(read_results(path))
     assert path.read_bytes().splitlines()[: len(saved)] == saved
