@@ -12,21 +12,15 @@ import zlib
 from collections.abc import Callable, Iterator
 from multiprocessing.process import BaseProcess
 
+import cloudpickle
+
 from pygsti_dem.analysis.experiments import Experiment
 
 
 def pack(experiment: Experiment) -> bytes:
     """Serialize an experiment, with the code of any decoder defined in a script or notebook."""
     try:
-        import cloudpickle as pickler
-    except ImportError:
-        pickler = pickle
-    try:
-        if pickler is pickle and any(
-            type(row.decoder.source).__module__ == "__main__" for row in experiment.decodings
-        ):
-            raise pickle.PicklingError("it is defined in a script or notebook, and cloudpickle is missing")
-        return zlib.compress(pickler.dumps(experiment), 1)
+        return zlib.compress(cloudpickle.dumps(experiment), 1)
     except (pickle.PicklingError, TypeError, AttributeError) as error:
         raise ValueError(f"The decoder cannot be sent to workers: {error}. Use workers=1.") from error
 

@@ -24,7 +24,8 @@ def decompose(
     *,
     num_detectors: int,
     ignore_failures: bool,
-) -> Parts:
+) -> tuple[NDArray, Parts]:
+    """The probabilities and the parts of the events, in the order to write them."""
     sets = events if atoms is None else events.joined(atoms)
     sizes = sets.totals(sets.bits < num_detectors)
     padded = np.append(sets.bits, [0, 0])
@@ -45,7 +46,8 @@ def decompose(
             "Use a decoder that takes hyperedges with decompose_errors=False, or keep such events whole with "
             "ignore_decomposition_failures=True (PyMatching then ignores them)."
         )
-    return _with_new_edges(Parts(sets, start, chosen), num_detectors)
+    parts = _with_new_edges(Parts(sets, start, chosen), num_detectors)
+    return _likeliest_parallel_edges_first(probabilities, parts, edges)
 
 
 def _within_one_graph(first: NDArray, second: NDArray, num_events: int, num_detectors: int) -> NDArray:
@@ -103,3 +105,18 @@ def _with_new_edges(parts: Parts, num_detectors: int) -> Parts:
     leftovers = BitSets.from_matrix(sets.matrix(max(num_detectors, sets.bits.max() + 1)) @ summands)
     chosen[new] = sets.num_sets + np.arange(len(new))
     return Parts(sets.joined(leftovers), start, chosen)
+
+
+def _likeliest_parallel_edges_first(
+    probabilities: NDArray, parts: Parts, edges: Edges
+) -> tuple[NDArray, Parts]:
+    """Of edges that differ only in their observables, PyMatching keeps the first one's."""
+    twins = np.setdiff1d(np.flatnonzero(np.diff(edges.other) == 0) + 1, edges.start)
+    parallel = edges.ids[np.union1d(twins - 1, twins)]
+    parallel = parallel[parallel < len(probabilities)]
+    if not len(parallel):
+        return probabilities, parts
+    priority = np.zeros(len(probabilities))
+    priority[parallel] = probabilities[parallel]
+    order = np.argsort(-priority, kind="stable")
+    return probabilities[order], Parts(parts.sets, *BitSets(parts.start, parts.chosen).take(order))

@@ -129,7 +129,7 @@ class EventModel:
         parts = Parts.whole(events)
         if decompose_errors:
             atoms = self._origin.atoms() if self._origin else None
-            parts = decompose(
+            probabilities, parts = decompose(
                 events,
                 probabilities,
                 atoms,

@@ -34,19 +34,10 @@ class Translator:
         ]
         self._inline = tables.register_tags(tagged)
         self._out = array.array("i")
-        self._handlers: dict[str, Callable[[Instruction, Group], None]] = {
-            **{name: self._channel for name, gate in GATES.items() if gate.is_noisy_gate},
-            **dict.fromkeys(GATE_INDEX, self._unitary),
-            **dict.fromkeys(COLLAPSES, self._collapse),
-            **dict.fromkeys(("MPP", "MXX", "MYY", "MZZ", "MPAD"), self._parity_measurement),
-            **dict.fromkeys(("SPP", "SPP_DAG"), self._product_phase),
-            "OBSERVABLE_INCLUDE": self._observe,
-            "QUBIT_COORDS": lambda instruction, group: None,
-        }
 
     def translate(self, instruction: Instruction) -> array.array:
         name = instruction.name
-        if name not in self._handlers:
+        if name not in _HANDLERS:
             raise ValueError(f"The instruction {name} is not supported. Rewrite it with other gates.")
         self._out = array.array("i")
         if name in inline_noise.TAGGED:
@@ -61,7 +52,7 @@ class Translator:
                 "Move it to an I_ERROR or II_ERROR on the next line."
             )
         for group in instruction.groups:
-            self._handlers[name](instruction, group)
+            _HANDLERS[name](self, instruction, group)
         return self._out
 
     def idle(self, layer: tuple[Instruction, ...]) -> array.array:
@@ -180,6 +171,17 @@ class Translator:
                 )
             )
         return self._inline[key]
+
+
+_HANDLERS: dict[str, Callable[[Translator, Instruction, Group], None]] = {
+    **{name: Translator._channel for name, gate in GATES.items() if gate.is_noisy_gate},
+    **dict.fromkeys(GATE_INDEX, Translator._unitary),
+    **dict.fromkeys(COLLAPSES, Translator._collapse),
+    **dict.fromkeys(("MPP", "MXX", "MYY", "MZZ", "MPAD"), Translator._parity_measurement),
+    **dict.fromkeys(("SPP", "SPP_DAG"), Translator._product_phase),
+    "OBSERVABLE_INCLUDE": Translator._observe,
+    "QUBIT_COORDS": lambda translator, instruction, group: None,
+}
 
 
 def _product(instruction: Instruction, group: Group) -> tuple[dict[int, str], bool]:

@@ -84,7 +84,6 @@ def test_sinter_workers_end_with_a_killed_sweep_which_then_resumes(tmp_path):
 
 
 def test_a_script_without_a_guard_runs_once_with_its_own_decoder(tmp_path):
-    pytest.importorskip("cloudpickle")
     text = """
 print("started")
 class Mine(Constant): pass

@@ -114,6 +114,15 @@ def test_a_detour_over_known_edges_beats_a_new_edge():
     assert parts_of(events.to_stim(decompose_errors=True))[-1] == [((0, 1), ()), ((2, 3), ()), ((3, 4), ())]
 
 
+@pytest.mark.parametrize("with_flip", [0.01, 0.2])
+def test_matching_takes_the_likelier_of_two_parallel_edges(with_flip):
+    events = EventModel.from_dict(
+        {(0, 1, 2): with_flip, (0,): 0.01, (0, 1): 0.1}, num_detectors=2, num_observables=1
+    )
+    matching = pymatching.Matching.from_detector_error_model(events.to_stim(decompose_errors=True))
+    assert matching.decode([1, 1]).tolist() == [with_flip > 0.1]
+
+
 def test_observables_past_the_sixty_fourth_are_told_apart():
     probabilities = {(0, 1, 74): 0.2, (2, 3): 0.2, (0, 2, 75): 0.1, (1, 3): 0.1, (0, 1, 2, 3, 75): 0.01}
     events = EventModel.from_dict(probabilities, num_detectors=4, num_observables=80)
