@@ -8,12 +8,11 @@ left, and bit 4 + i from the right. Each move has a mirror image, its adjoint, w
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.second_order.overlaps import bit
 from pygsti_dem.engine.second_order.paulis import Paulis
-from pygsti_dem.jit import helper
+from pygsti_dem.jit import helper, trailing_zeros
 
 _NEVER = 2**62
 
@@ -31,7 +30,8 @@ def empty_moves(paulis: Paulis) -> Moves:
     """Room for the moves of any cluster."""
     links = np.diff(paulis.link_start[paulis.label_start]).max()
     room = 4 * np.diff(paulis.label_start).max() + 12 * links
-    return Moves(*np.empty((3, room), np.int64), np.empty(room, np.complex128))
+    sites, fills, signs = np.empty((3, room), np.int64)
+    return Moves(sites, fills, signs, np.empty(room, np.complex128))
 
 
 @helper

@@ -4,18 +4,27 @@ Pulled back to the start, a Pauli is i**k X^a Z^b, where a and b have a bit for 
 Bit vectors are rows of 64-bit words.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.backward import CHUNK
 from pygsti_dem.engine.bit_rows import factor_row, gate_row
-from pygsti_dem.jit import helper, kernel
+from pygsti_dem.jit import helper, kernel, trailing_zeros
 from pygsti_dem.program.cliffords import PULLED
 from pygsti_dem.program.program import GATE, NOISE, RESET, Program
 from pygsti_dem.program.shapes import Shapes
 
 _X, _Z = range(2)
+
+
+class _Pass(NamedTuple):
+    pulled: NDArray  # Passed in, as a cached kernel would keep the table of an older stim.
+    seeds: NDArray  # For each reset.
+    rows: NDArray  # For X and Z on each qubit, and four spare ones.
+    result_rows: NDArray  # Where each slot's result goes, or -1.
+    result: NDArray
 
 
 def count_resets(program: Program) -> int:
@@ -47,10 +56,10 @@ def _pull_back(program: Program, slots: NDArray, axis: int, seeds: NDArray) -> N
     result_rows[slots] = np.arange(len(slots))
     result = np.zeros((len(slots), seeds.shape[1]), np.int64)
     rows = np.zeros((2 * program.num_qubits + 4, seeds.shape[1]), np.int64)
-    sites, slot, reset = (program.site_qubits, program.shapes, result_rows), 0, 0
+    state, slot, reset = _Pass(PULLED, seeds, rows, result_rows, result), 0, 0
     for start in range(0, len(program.operations), CHUNK):
-        chunk = program.operations[start : start + CHUNK]
-        slot, reset = _run(chunk, *sites, PULLED, axis, seeds, rows, result, slot, reset)
+        chunk = program.operations[start : start + CHUNK].astype(np.int64)
+        slot, reset = _run(chunk, program.site_qubits, program.shapes, axis, state, slot, reset)
     return result
 
 
@@ -89,39 +98,32 @@ def _xor(target: NDArray, source: NDArray) -> None:
         target[word] ^= source[word]
 
 
+@helper
+def _read_site(shapes: Shapes, shape: int, site_qubits: NDArray, qubits: int, state: _Pass, slot: int) -> int:
+    """Write the results of the site that begins at this slot, and return the slot after it."""
+    for pauli in range(shapes.pauli_start[shape], shapes.pauli_start[shape + 1]):
+        if state.result_rows[slot] >= 0:
+            for factor in shapes.factors[shapes.factor_start[pauli] : shapes.factor_start[pauli + 1]]:
+                _xor(
+                    state.result[state.result_rows[slot]], state.rows[factor_row(site_qubits, qubits, factor)]
+                )
+        slot += 1
+    return slot
+
+
 @kernel
 def _run(
-    operations: NDArray,
-    site_qubits: NDArray,
-    shapes: Shapes,
-    result_rows: NDArray,
-    pulled: NDArray,
-    axis: int,
-    seeds: NDArray,
-    rows: NDArray,
-    result: NDArray,
-    slot: int,
-    reset: int,
+    operations: NDArray, site_qubits: NDArray, shapes: Shapes, axis: int, state: _Pass, slot: int, reset: int
 ) -> tuple[int, int]:
-    for position in range(len(operations)):
-        kind, a, b = (
-            operations[position, 0],
-            np.int64(operations[position, 1]),
-            np.int64(operations[position, 2]),
-        )
+    for operation in operations:
+        kind, a, b, c = operation[0], operation[1], operation[2], operation[3]
         if kind == GATE:
-            _apply_gate(rows, a, b, pulled[operations[position, 3]])
-        elif kind == RESET:
-            for word in range(rows.shape[1]):
-                rows[2 * a + axis, word], rows[2 * a + 1 - axis, word] = seeds[reset, word], 0
-            reset += 1
+            _apply_gate(state.rows, a, b, state.pulled[c])
         elif kind == NOISE:
-            for pauli in range(shapes.pauli_start[a], shapes.pauli_start[a + 1]):
-                if result_rows[slot] >= 0:
-                    for factor in range(shapes.factor_start[pauli], shapes.factor_start[pauli + 1]):
-                        _xor(
-                            result[result_rows[slot]],
-                            rows[factor_row(site_qubits, b, shapes.factors[factor])],
-                        )
-                slot += 1
+            slot = _read_site(shapes, a, site_qubits, b, state, slot)
+        elif kind == RESET:
+            for word in range(state.rows.shape[1]):
+                state.rows[2 * a + axis, word] = state.seeds[reset, word]
+                state.rows[2 * a + 1 - axis, word] = 0
+            reset += 1
     return slot, reset

@@ -6,13 +6,12 @@ If the Paulis of a commute with those of b and no term links them, their cumulan
 from collections.abc import Iterator
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.second_order.overlaps import bit
 from pygsti_dem.engine.second_order.paulis import Labels, Paulis
 from pygsti_dem.engine.second_order.zero_sums import ABSENT
-from pygsti_dem.jit import kernel
+from pygsti_dem.jit import kernel, trailing_zeros
 
 _PAIRS_PER_BATCH = 2_000_000
 

@@ -92,7 +92,7 @@ def _leads(vectors: NDArray, first: NDArray, second: NDArray) -> NDArray:
         for word in range(vectors.shape[1] - 1, -1, -1):
             bits = vectors[first[item], word] ^ vectors[second[item], word]
             if bits:
-                leads[item] = 64 * word + 63 - leading_zeros(bits)
+                leads[item] = 64 * word + 63 - leading_zeros(bits)  # type: ignore[call-arg]
                 break
     return leads
 
