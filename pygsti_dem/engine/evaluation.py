@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pygsti_dem.engine import leading_order, trust
 from pygsti_dem.engine.explanation import TraceOrigin
+from pygsti_dem.engine.second_order import is_exact_at_leading_order, second_order_rates
 from pygsti_dem.engine.sign_decay import decayed_rates, warn_of_sign_decay
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.events.bitsets import BitSets
@@ -44,9 +45,7 @@ def evaluate(
         powers, linear = decayed_rates(trace, rates, sums)
     else:
         warn_of_sign_decay(trace, rates, sums, powers, order)
-    if order == 2:
-        from pygsti_dem.engine.second_order import second_order_rates
-
+    if order == 2 and not (resum and is_exact_at_leading_order(trace, rates)):
         events, attenuations = second_order_rates(trace, rates, truncation=truncation)
         return event_model(trace, rates, events, -np.expm1(-2 * attenuations) / 2 if resum else attenuations)
     if resum:

@@ -66,6 +66,11 @@ def test_a_fair_coin_is_exact():
     assert to_events(circuit, order=2).to_dict() == {(0,): 0.5}
 
 
+def test_likely_errors_are_exact_by_themselves():
+    circuit = stim.Circuit("X_ERROR(0.75) 0\nM 0\nDETECTOR rec[-1]")
+    assert to_events(circuit, order=2).to_dict() == {(0,): 0.75}
+
+
 @pytest.mark.parametrize("p", [0.5, 0.75, 1])
 def test_likely_errors_are_refused_beside_rotations(p):
     circuit = stim.Circuit(f"X_ERROR({p}) 3\nI_ERROR[H(X)=0.01] 3\nM 3\nDETECTOR rec[-1]")
