@@ -40,7 +40,7 @@ def evaluate(
     check_options(order=order, sign_decay=sign_decay, resum=resum, truncation=truncation)
     sums = leading_order.sum_terms(trace, rates)
     powers, linear, label_events = sums.powers(), sums.linear(), trace.slot_labels.events
-    trust.warn_of_large_rates(trace, sums, powers)
+    trust.warn_of_large_rates(trace, rates, sums, powers)
     if sign_decay:
         powers, linear = decayed_rates(trace, rates, sums)
     else:

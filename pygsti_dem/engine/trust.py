@@ -1,5 +1,7 @@
 """Warnings for when the expansion in small rates cannot be trusted."""
 
+import bisect
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,6 +12,7 @@ from pygsti_dem.events.bitsets import bit_names
 from pygsti_dem.program.program import Program
 
 LARGE_RATE = 0.1
+LARGE_TERM = 0.3
 
 
 def describe_slot(program: Program, slot: int) -> str:
@@ -19,7 +22,7 @@ def describe_slot(program: Program, slot: int) -> str:
     return f"{source.name[:60]!r} on qubit(s) {qubits} after {program.site_ticks[site]} TICK(s)"
 
 
-def warn_of_large_rates(trace: Trace, sums: Sums, powers: NDArray) -> None:
+def warn_of_large_rates(trace: Trace, rates: NDArray, sums: Sums, powers: NDArray) -> None:
     """Pauli noise is exact at any size, so only the H, C and A parts of each event count."""
     expanded = np.bincount(trace.slot_labels.events, powers, len(sums.pauli)) + np.abs(sums.interference)
     expanded[0] = 0
@@ -33,3 +36,22 @@ def warn_of_large_rates(trace: Trace, sums: Sums, powers: NDArray) -> None:
             f"{describe_slot(trace.program, slots[0])} onward. EventModel.explain lists its terms.",
             AccuracyWarning,
         )
+    else:
+        _warn_of_large_terms(trace.program, rates)
+
+
+def _warn_of_large_terms(program: Program, rates: NDArray) -> None:
+    """A large term may flip nothing and still change what the errors around it do."""
+    for parameter in np.flatnonzero(np.abs(rates) > LARGE_TERM):
+        source = bisect.bisect_right(program.sources, parameter, key=lambda source: source.offset) - 1
+        _, layout, offset = program.sources[source]
+        own = zip(layout.terms, rates[offset:], strict=False)
+        if any(term.sector in "HCA" and rate for term, rate in own) and offset in program.sites[:, 3]:
+            site = int(np.argmax(program.sites[:, 3] == offset))
+            warn(
+                f"The rate of {layout.labels[parameter - offset]} is {rates[parameter]:.3g} in "
+                f"{describe_slot(program, program.slot_start[site])}, too large for the expansion to be "
+                "trusted. If it stands for a gate, write that gate into the circuit.",
+                AccuracyWarning,
+            )
+            return

@@ -124,6 +124,11 @@ def test_large_accumulation_is_reported_with_its_place():
         rate("TICK;REPEAT 50 {;X 7;};M 7;DETECTOR rec[-1]", {"X": {"H(X)": 0.01}})
 
 
+def test_a_large_rotation_is_reported_even_if_it_flips_nothing():
+    with pytest.warns(AccuracyWarning, match=r"H\(Z\) is 1\.5 in 'I' on qubit\(s\) \[2\]"):
+        rate("I 2;M 2;DETECTOR rec[-1]", {"I": {"H(X)": 0.02, "H(Z)": 1.5}})
+
+
 def test_explain_sums_to_each_events_rate():
     noise = {"CX": random_terms(np.random.default_rng(0), 2, 0.003), "measure": {"P(X)": 1e-3}}
     events = to_events(surface_code(3, 2), noise, resum=False)

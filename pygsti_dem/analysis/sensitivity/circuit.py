@@ -184,7 +184,7 @@ def sensitivity(
     if circuit_noise is None:
         _warn_of_fixed_noise(parameters)
     sums = sum_terms(trace, parameters.rates)
-    warn_of_large_rates(trace, sums, sums.powers())
+    warn_of_large_rates(trace, parameters.rates, sums, sums.powers())
     return Sensitivity(trace, parameters)
 
 
