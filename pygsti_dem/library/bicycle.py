@@ -5,15 +5,18 @@ import re
 
 import stim
 
-from pygsti_dem.library.arguments import check_count
+from pygsti_dem.library.arguments import check_choice, check_count
 from pygsti_dem.library.css_memory import Check, css_memory, logical_operators
 
 MAX_CELLS = 10**4
 
 # The term of A or B that each kind of ancilla follows in each layer.
-_SCHEDULE = {
-    "X": (None, "A2", "B2", "B1", "B3", "A1", "A3"),
-    "Z": ("A1", "A3", "B1", "B2", "B3", "A2", None),
+_X_TERMS, _Z_TERMS = ("A2", "B2", "B1", "B3", "A1", "A3"), ("A1", "A3", "B1", "B2", "B3", "A2")
+_WAIT = (None,) * 6
+_SCHEDULES = {
+    "interleaved": {"X": (None, *_X_TERMS), "Z": (*_Z_TERMS, None)},
+    "XZ": {"X": _X_TERMS + _WAIT, "Z": _WAIT + _Z_TERMS},
+    "ZX": {"X": _WAIT + _X_TERMS, "Z": _Z_TERMS + _WAIT},
 }
 _MONOMIAL = re.compile(r"1|(?=.)(x(?:\^([0-9]{1,9}))?)?(?:(?<=.)\*(?=y))?(y(?:\^([0-9]{1,9}))?)?")
 
@@ -27,10 +30,11 @@ def bivariate_bicycle_code(
     rounds: int = 2,
     basis: str = "Z",
     all_detectors: bool = True,
+    schedule: str = "interleaved",
 ) -> stim.Circuit:
     """A noiseless memory experiment on the code with checks H_X = [A|B] and H_Z = [B^T|A^T].
 
-    A round is a layer of H, seven of CX, one of H, and one that measures and resets every ancilla while
+    A round is a layer of H, the CX layers, one of H, and one that measures and resets every ancilla while
     the data qubits idle.
 
     Parameters
@@ -45,6 +49,9 @@ def bivariate_bicycle_code(
         ``"Z"`` or ``"X"``: the basis in which all logical qubits are prepared and measured.
     all_detectors
         If false, only the checks of `basis` give detectors. The gates stay, and decoding is much faster.
+    schedule
+        ``"interleaved"`` has seven CX layers. ``"XZ"`` has twelve, and finishes the X checks before it
+        starts the Z checks. ``"ZX"`` is the reverse. Each ancilla keeps its own order of gates.
 
     Examples
     --------
@@ -54,6 +61,7 @@ def bivariate_bicycle_code(
     """
     check_count("x_order", x_order)
     check_count("y_order", y_order)
+    check_choice("schedule", schedule, _SCHEDULES)
     if x_order * y_order > MAX_CELLS:
         raise ValueError(
             f"A torus of {x_order} by {y_order} is past the limit of {MAX_CELLS} cells. Shrink it."
@@ -61,7 +69,7 @@ def bivariate_bicycle_code(
     shifts = _shifts("A", a, x_order, y_order) | _shifts("B", b, x_order, y_order)
     checks = [
         Check(kind, [_neighbour(kind, term, cell, shifts, x_order, y_order) for term in terms])
-        for kind, terms in _SCHEDULE.items()
+        for kind, terms in _SCHEDULES[schedule].items()
         for cell in itertools.product(range(x_order), range(y_order))
     ]
     if not logical_operators(len(checks), checks, "Z"):
@@ -72,7 +80,9 @@ def bivariate_bicycle_code(
     return css_memory(len(checks), checks, rounds, basis, all_detectors)
 
 
-def gross_code(rounds: int = 2, *, basis: str = "Z", all_detectors: bool = True) -> stim.Circuit:
+def gross_code(
+    rounds: int = 2, *, basis: str = "Z", all_detectors: bool = True, schedule: str = "interleaved"
+) -> stim.Circuit:
     """The [[144,12,12]] code: `bivariate_bicycle_code` on a torus of 12 by 6.
 
     Examples
@@ -81,7 +91,9 @@ def gross_code(rounds: int = 2, *, basis: str = "Z", all_detectors: bool = True)
     >>> circuit.num_qubits, circuit.num_detectors, circuit.num_observables
     (288, 288, 12)
     """
-    return bivariate_bicycle_code(12, 6, rounds=rounds, basis=basis, all_detectors=all_detectors)
+    return bivariate_bicycle_code(
+        12, 6, rounds=rounds, basis=basis, all_detectors=all_detectors, schedule=schedule
+    )
 
 
 def _shifts(name: str, polynomial: str, x_order: int, y_order: int) -> dict[str, tuple[int, int]]:

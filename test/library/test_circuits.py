@@ -110,6 +110,22 @@ def test_no_four_faults_fool_the_bicycle_codes(basis):
     assert fault_distance(gross_code(1, basis=basis, all_detectors=False)) is None
 
 
+@pytest.mark.parametrize("basis", "ZX")
+@pytest.mark.parametrize("schedule", ["XZ", "ZX"])
+def test_serial_schedules_reorder_the_same_gates(schedule, basis):
+    def layers(circuit):
+        return [
+            [(a.value, b.value) for a, b in item.target_groups()] for item in circuit if item.name == "CX"
+        ]
+
+    serial = bivariate_bicycle_code(6, 6, basis=basis, schedule=schedule)
+    assert serial.detector_error_model().num_errors == 0
+    # An X check's ancilla is the control, and ancillas follow the 72 data qubits.
+    kinds = [{"X" if control >= 72 else "Z" for control, _ in layer} for layer in layers(serial)]
+    assert kinds == [{kind} for kind in schedule * 2 for _ in range(6)]
+    assert sorted(sum(layers(serial), [])) == sorted(sum(layers(bivariate_bicycle_code(6, 6)), []))
+
+
 def test_six_faults_fool_the_72_qubit_code():
     noisy = depolarized(bivariate_bicycle_code(6, 6, rounds=1, all_detectors=False), 1e-3)
     found = noisy.search_for_undetectable_logical_errors(
@@ -188,6 +204,7 @@ def test_gross_code_has_the_counts_of_the_public_circuit(shared_file):
         (lambda: bivariate_bicycle_code(6, 6, "x + y + z"), "three monomials"),
         (lambda: bivariate_bicycle_code(6, 6, "x + y + "), "three monomials"),
         (lambda: bivariate_bicycle_code(6, 6, "x + y + x^7"), "differ on the torus"),
+        (lambda: gross_code(schedule="YX"), "schedule='YX'"),
         (lambda: cultivation("bell"), "'unitary', 'surgery'"),
     ],
 )
