@@ -1,10 +1,13 @@
 """`sensitivity`: trace a circuit once, then ask about any of its probabilities."""
 
+import copy
 import functools
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import stim
 from numpy.typing import NDArray
 
@@ -14,8 +17,9 @@ from pygsti_dem.analysis.sensitivity.form import SensitivityForm
 from pygsti_dem.analysis.sensitivity.parameters import Name, Parameters
 from pygsti_dem.analysis.sensitivity.rates import Rates, all_rates
 from pygsti_dem.analysis.sensitivity.response import find_response, weigh
+from pygsti_dem.analysis.sensitivity.reweighting import reweighted_sweep
 from pygsti_dem.diagnostics import NoiseWarning, warn
-from pygsti_dem.engine.compiled import Noise
+from pygsti_dem.engine.compiled import CompiledCircuit, Noise, compile_circuit
 from pygsti_dem.engine.leading_order import sum_terms
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.engine.trust import warn_of_large_rates
@@ -38,8 +42,10 @@ class Sensitivity:
     num_detectors, num_observables : int
     """
 
-    def __init__(self, _trace: Trace, _parameters: Parameters) -> None:
-        program, self._parameters = _trace.program, _parameters
+    def __init__(
+        self, _trace: Trace, _parameters: Parameters, _compile: Callable[[], CompiledCircuit]
+    ) -> None:
+        program, self._parameters, self._compile = _trace.program, _parameters, _compile
         self.parameters: list[Name] = _parameters.names[: _parameters.count]
         self.noise = _parameters.noise
         self.num_detectors, self.num_observables = program.num_detectors, program.num_observables
@@ -98,6 +104,52 @@ class Sensitivity:
             raise ValueError("There are no detectors to average over. Choose at least one.")
         events, flips = self._flips(chosen)
         return self._form("mean detection rate", events, flips / len(chosen))
+
+    def reweighted_sweep(
+        self,
+        noise: Callable[..., Noise],
+        *,
+        over: Mapping[str, Any],
+        baseline: Mapping[str, Any] | None = None,
+        decoder: Any = "pymatching",
+        shots: float = 10_000,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """Logical error rates of nearby noise models, all from one set of decoded shots.
+
+        The shots and the decoder's priors come from `self.noise`. Each failure then counts by its
+        likelihood under each model, so the ratios between rows are far more precise than those of `sweep`.
+
+        Parameters
+        ----------
+        noise
+            A function that takes the swept parameters by name and returns a noise model.
+        over, decoder
+            As for `sweep`, with one decoder.
+        baseline
+            What each row is compared with. ``{"angle": 0}`` is the row that has that angle and is otherwise
+            the same. The default is the first row.
+        shots, seed
+            How many shots to decode, and a seed that makes them repeatable.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each point, with `sweep`'s ``rate``, ``rate_low`` and ``rate_high`` (95%), and the
+            ``difference`` from the baseline with its ``difference_stderr``. ``shots`` and ``errors``
+            count the shared sample.
+
+        Examples
+        --------
+        >>> circuit = stim.Circuit("M 0 \\n OBSERVABLE_INCLUDE(0) rec[-1]")
+        >>> s = sensitivity(circuit, {"measure": {"S(X)": 0.05}})
+        >>> def noise(flip):
+        ...     return {"measure": {"S(X)": flip}}
+        >>> table = s.reweighted_sweep(noise, over={"flip": [1e-6, 3e-6]}, decoder="vacuous")
+        >>> print(round(table.rate[1] / table.rate[0], 3))
+        3.0
+        """
+        return reweighted_sweep(self._compile(), noise, over, baseline, decoder, shots, seed)
 
     def _bits(self, detectors: Indices, observables: Indices) -> NDArray:
         later = _checked(observables, self.num_observables, "Observable L") + self.num_detectors
@@ -185,7 +237,11 @@ def sensitivity(
         _warn_of_fixed_noise(parameters)
     sums = sum_terms(trace, parameters.rates)
     warn_of_large_rates(trace, parameters.rates, sums, sums.powers())
-    return Sensitivity(trace, parameters)
+    options: dict[str, Any] = {"sweep_bits": copy.copy(sweep_bits), "max_operations": max_operations}
+    # Copies, so that the user's later edits cannot reach the compilation.
+    return Sensitivity(
+        trace, parameters, functools.partial(compile_circuit, circuit.copy(), model, **options)
+    )
 
 
 def _warn_of_fixed_noise(parameters: Parameters) -> None:
