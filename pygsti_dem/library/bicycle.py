@@ -13,7 +13,7 @@ MAX_CELLS = 10**4
 # The term of A or B that each kind of ancilla follows in each layer.
 _X_TERMS, _Z_TERMS = ("A2", "B2", "B1", "B3", "A1", "A3"), ("A1", "A3", "B1", "B2", "B3", "A2")
 _WAIT = (None,) * 6
-_SCHEDULES = {
+_SCHEDULES: dict[str, dict[str, tuple[str | None, ...]]] = {
     "interleaved": {"X": (None, *_X_TERMS), "Z": (*_Z_TERMS, None)},
     "XZ": {"X": _X_TERMS + _WAIT, "Z": _WAIT + _Z_TERMS},
     "ZX": {"X": _WAIT + _X_TERMS, "Z": _Z_TERMS + _WAIT},
