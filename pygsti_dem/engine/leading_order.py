@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pygsti_dem.engine.backward import CHUNK
 from pygsti_dem.engine.forward import SlotLabels
+from pygsti_dem.engine.live_terms import LiveTerms
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.jit import helper, kernel
 from pygsti_dem.program.shapes import A, H, P, S, Shapes
@@ -48,8 +49,9 @@ def sum_terms(trace: Trace, rates: NDArray) -> Sums:
     )
     for start in range(0, len(program.sites), CHUNK):
         sites, slot_start = program.sites[start : start + CHUNK], program.slot_start[start : start + CHUNK]
+        live = trace.live_terms._replace(start=trace.live_terms.start[start:])
         _sum_sites(
-            sites, slot_start, program.shapes, rates, trace.slot_events.of_slot, trace.slot_labels, sums
+            sites, slot_start, program.shapes, live, rates, trace.slot_events.of_slot, trace.slot_labels, sums
         )
     return sums
 
@@ -90,6 +92,7 @@ def _sum_sites(
     sites: NDArray,
     slot_start: NDArray,
     shapes: Shapes,
+    live: LiveTerms,
     rates: NDArray,
     slot_events: NDArray,
     labels: SlotLabels,
@@ -100,7 +103,8 @@ def _sum_sites(
         shape, base = sites[site, 1], slot_start[site]
         first_term, end = shapes.term_start[shape], shapes.term_start[shape + 1]
         shift = sites[site, 3] - first_term
-        for term in range(first_term, end):
+        for item in range(live.start[site], live.start[site + 1]):
+            term = live.terms[item]
             sector, slot, rate = terms[term, 0], base + terms[term, 1], rates[shift + term]
             if sector == S:
                 sums.stochastic[slot_events[slot]] += rate

@@ -8,6 +8,7 @@ import scipy.sparse
 from pygsti_dem.engine.atoms import find_atoms
 from pygsti_dem.engine.backward import find_events
 from pygsti_dem.engine.forward import find_labels
+from pygsti_dem.engine.live_terms import LiveTerms, find_live_terms
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.program.program import Program
 
@@ -41,6 +42,10 @@ class Trace:
         counted = ((bits < num_detectors) | (first_bits >= num_detectors)).astype(np.float64)
         shape = (num_detectors + self.program.num_observables, self.events.num_sets)
         return scipy.sparse.csc_matrix((counted, bits, start), shape=shape)
+
+    @functools.cached_property
+    def live_terms(self) -> LiveTerms:
+        return find_live_terms(self.program, self.slot_events.of_slot)
 
     @functools.cached_property
     def atoms(self) -> BitSets:

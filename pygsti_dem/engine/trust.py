@@ -42,7 +42,7 @@ def warn_of_large_rates(trace: Trace, rates: NDArray, sums: Sums, powers: NDArra
 
 def _warn_of_large_terms(program: Program, rates: NDArray) -> None:
     """A large term may flip nothing and still change what the errors around it do."""
-    for parameter in np.flatnonzero(np.abs(rates) > LARGE_TERM):
+    for parameter in np.flatnonzero(np.abs(rates) > LARGE_TERM).tolist():
         source = bisect.bisect_right(program.sources, parameter, key=lambda source: source.offset) - 1
         _, layout, offset = program.sources[source]
         own = zip(layout.terms, rates[offset:], strict=False)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from pygsti_dem.engine.forward import SlotLabels
 from pygsti_dem.engine.hashing import empty_table, intern
 from pygsti_dem.engine.leading_order import interference_factor
+from pygsti_dem.engine.live_terms import LiveTerms
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.jit import helper, kernel
 from pygsti_dem.program.shapes import A, C, H, Shapes
@@ -73,6 +74,7 @@ def make_plan(trace: Trace, rates: NDArray, sites: NDArray, is_chosen: NDArray, 
             program.sites,
             program.slot_start,
             program.shapes,
+            trace.live_terms,
             rates,
             labels,
             is_chosen,
@@ -166,6 +168,7 @@ def _run(
     site_rows: NDArray,
     slot_start: NDArray,
     shapes: Shapes,
+    live: LiveTerms,
     rates: NDArray,
     labels: SlotLabels,
     is_chosen: NDArray,
@@ -176,18 +179,13 @@ def _run(
     """Count each class's terms, then plan them from last to first. Returns False on running out of room."""
     margin = 4 * MAX_OPEN_TRACKS
     for planning in range(2):
-        for item in range(len(sites) - 1, -1, -1):
-            site = sites[item]
-            shape = site_rows[site, 1]
-            for term in range(shapes.term_start[shape + 1] - 1, shapes.term_start[shape] - 1, -1):
-                sector, rate = (
-                    shapes.terms[term, 0],
-                    rates[site_rows[site, 3] + term - shapes.term_start[shape]],
-                )
-                slot, partner = (
-                    slot_start[site] + shapes.terms[term, 1],
-                    slot_start[site] + shapes.terms[term, 2],
-                )
+        for position in range(len(sites) - 1, -1, -1):
+            site = sites[position]
+            base, shift = slot_start[site], site_rows[site, 3] - shapes.term_start[site_rows[site, 1]]
+            for item in range(live.start[site + 1] - 1, live.start[site] - 1, -1):
+                term = live.terms[item]
+                sector, rate = shapes.terms[term, 0], rates[shift + term]
+                slot, partner = base + shapes.terms[term, 1], base + shapes.terms[term, 2]
                 label, phase = labels.of_slot[slot], labels.phases[slot]
                 if label <= 0 or label != labels.of_slot[partner] or rate == 0 or not is_chosen[label]:
                     continue

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pygsti_dem.engine.backward import CHUNK
 from pygsti_dem.engine.forward import SlotLabels
 from pygsti_dem.engine.leading_order import interference_factor
+from pygsti_dem.engine.live_terms import LiveTerms
 from pygsti_dem.engine.sign_decay.plan import FEED, PAIR, READ, ZERO, Plan
 from pygsti_dem.engine.sign_decay.regions import COPY, CORRELATED, HIT, SiteMasks, is_odd
 from pygsti_dem.engine.trace import Trace
@@ -29,6 +30,7 @@ class _Errors(NamedTuple):
     site_rows: NDArray
     slot_start: NDArray
     shapes: Shapes
+    live: LiveTerms
     rates: NDArray
     labels: SlotLabels
     amplitudes: NDArray
@@ -55,7 +57,14 @@ def replay(
 ) -> Replayed:
     program = trace.program
     errors = _Errors(
-        program.sites, program.slot_start, program.shapes, rates, trace.slot_labels, amplitudes, is_chosen
+        program.sites,
+        program.slot_start,
+        program.shapes,
+        trace.live_terms,
+        rates,
+        trace.slot_labels,
+        amplitudes,
+        is_chosen,
     )
     work = _Work(
         (~plan.is_open).astype(np.complex128),
@@ -79,7 +88,8 @@ def _load_site(site: int, errors: _Errors, flips: NDArray) -> None:
     shape, base = errors.site_rows[site, 1], errors.slot_start[site]
     for pauli in range(errors.slot_start[site + 1] - base):
         flips[pauli, 0] = flips[pauli, 1] = flips[pauli, 2] = 0
-    for term in range(shapes.term_start[shape], shapes.term_start[shape + 1]):
+    for item in range(errors.live.start[site], errors.live.start[site + 1]):
+        term = errors.live.terms[item]
         sector, pauli, partner = shapes.terms[term, 0], shapes.terms[term, 1], base + shapes.terms[term, 2]
         rate = errors.rates[errors.site_rows[site, 3] + term - shapes.term_start[shape]]
         label, phase = labels.of_slot[base + pauli], labels.phases[base + pauli]
