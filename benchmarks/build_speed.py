@@ -2,13 +2,16 @@
 
     python benchmarks/build_speed.py [--distances 11 17 25] [--stim-file path/to/bb144_z.stim]
 
-Each time is the best CPU time of a few repeats. stim gets the flattened circuit with depolarizing noise.
+Ours and the peer's take turns, and each time is the best of five, in CPU seconds. stim gets the flattened
+circuit with depolarizing noise.
 """
 
 import argparse
 import itertools
 import time
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import stim
@@ -19,13 +22,10 @@ from pygsti_dem.library import surface_code, surface_code_noise
 TABLE = surface_code_noise(0.001, coherence=1)
 
 
-def seconds(work, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+def seconds(work):
+    start = time.process_time()
+    work()
+    return time.process_time() - start
 
 
 def depolarized(distance, rounds):
@@ -76,69 +76,59 @@ def tagged(circuit):
     return stim.Circuit("\n".join(lines))
 
 
-def report(work, ours, theirs):
-    print(f"| {work} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f} |", flush=True)
+def compare(name, our_work, their_work):
+    ours, theirs = np.min([(seconds(our_work), seconds(their_work)) for _ in range(5)], axis=0)
+    print(f"| {name} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f} |", flush=True)
+
+
+def build(*args, **options):
+    return partial(pygsti_dem.to_dem, *args, **options)
 
 
 def compare_surface_code(distance):
     circuit, folded = surface_code(distance).flattened(), depolarized(distance, distance)
-    flat, dense, inline = folded.flattened(), dense_noise(), tagged(circuit)
+    by_stim, dense = folded.flattened().detector_error_model, dense_noise()
     local = pygsti_dem.NoiseModel({line: terms for line, terms in gates(circuit) if terms})
-    plain = seconds(flat.detector_error_model)
-    split = seconds(lambda: flat.detector_error_model(decompose_errors=True))
-    ours = seconds(lambda: pygsti_dem.to_dem(circuit, TABLE))
-    report(f"d={distance}, the paper's table at h=1", ours, plain)
-    report("... decomposed", seconds(lambda: pygsti_dem.to_dem(circuit, TABLE, decompose_errors=True)), split)
-    report("... all 240 two-qubit terms", seconds(lambda: pygsti_dem.to_dem(circuit, dense)), plain)
-    report("... an entry for each qubit and pair", seconds(lambda: pygsti_dem.to_dem(circuit, local)), plain)
-    report("... a different tag on every gate", seconds(lambda: pygsti_dem.to_dem(inline)), plain)
-    report("... against stim with loop folding", ours, seconds(folded.detector_error_model))
+    compare(f"d={distance}, the paper's table at h=1", build(circuit, TABLE), by_stim)
+    compare(
+        "... decomposed",
+        build(circuit, TABLE, decompose_errors=True),
+        partial(by_stim, decompose_errors=True),
+    )
+    compare("... all 240 two-qubit terms", build(circuit, dense), by_stim)
+    compare("... an entry for each qubit and pair", build(circuit, local), by_stim)
+    compare("... a different tag on every gate", build(tagged(circuit)), by_stim)
+    compare("... against stim with loop folding", build(circuit, TABLE), folded.detector_error_model)
     for name, noise in (("the table", TABLE), ("240 terms", dense)):
-        compare_with_plain_build(name, circuit, noise)
-
-
-def compare_with_plain_build(name, circuit, noise):
-    compiled, rescaled = pygsti_dem.compile_circuit(circuit, noise), noise.scaled(1.1)
-    fresh = seconds(lambda: pygsti_dem.to_events(circuit, rescaled))
-    report(
-        f"... new rates, {name} (peer: a fresh `to_events`)",
-        seconds(lambda: compiled.to_events(rescaled)),
-        fresh,
-    )
-    decayed = seconds(lambda: pygsti_dem.to_dem(circuit, noise, sign_decay=True))
-    report(
-        f"... `sign_decay`, {name} (peer: a plain build)",
-        decayed,
-        seconds(lambda: pygsti_dem.to_dem(circuit, noise)),
-    )
+        compiled, rescaled = pygsti_dem.compile_circuit(circuit, noise), noise.scaled(1.1)
+        compare(
+            f"... new rates, {name} (peer: a fresh `to_events`)",
+            partial(compiled.to_events, rescaled),
+            partial(pygsti_dem.to_events, circuit, rescaled),
+        )
+        decayed = build(circuit, noise, sign_decay=True)
+        compare(f"... `sign_decay`, {name} (peer: a plain build)", decayed, build(circuit, noise))
 
 
 def compare_long_memory():
     short, long = (surface_code(7, rounds).flattened() for rounds in (100, 1000))
-    for options in ({}, {"sign_decay": True}):
-        times = [seconds(lambda c=c, o=options: pygsti_dem.to_dem(c, TABLE, **o)) for c in (long, short)]
-        report(f"d=7, 1,000 rounds{', `sign_decay`' * bool(options)} (peer: 100 rounds)", *times)
-    folded = seconds(depolarized(7, 1000).detector_error_model)
-    report(
-        "d=7, 1,000 rounds, against stim with loop folding",
-        seconds(lambda: pygsti_dem.to_dem(long, TABLE)),
-        folded,
+    compare("d=7, 1,000 rounds (peer: 100 rounds)", build(long, TABLE), build(short, TABLE))
+    compare("... both with `sign_decay`", *(build(c, TABLE, sign_decay=True) for c in (long, short)))
+    compare(
+        "... against stim with loop folding", build(long, TABLE), depolarized(7, 1000).detector_error_model
     )
 
 
 def compare_file(path):
     circuit = stim.Circuit.from_file(path).flattened()
     noise = pygsti_dem.NoiseModel({"CZ": {"H(ZZ)": 0.01, "H(ZI)": 0.005, "H(IZ)": 0.005}})
-    ours = seconds(lambda: pygsti_dem.to_dem(circuit, noise))
-    report(
-        f"{path.rpartition('/')[2]} with coherent CZ noise added", ours, seconds(circuit.detector_error_model)
-    )
+    compare(f"{path.name} with coherent CZ noise added", build(circuit, noise), circuit.detector_error_model)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--distances", type=int, nargs="*", default=[11, 17, 25])
-    parser.add_argument("--stim-file", help="a noisy circuit in CZ gates to add coherent noise to")
+    parser.add_argument("--stim-file", type=Path, help="a noisy circuit in CZ gates to add coherent noise to")
     args = parser.parse_args()
     warnings.simplefilter("ignore", pygsti_dem.DemWarning)
     for options in ({"decompose_errors": True}, {"sign_decay": True}):

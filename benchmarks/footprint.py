@@ -5,6 +5,7 @@ python benchmarks/footprint.py [--skip-largest]
 
 import argparse
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -57,9 +58,16 @@ def main():
     sizes = [(7, 100), (7, 1000), (25, 25)] + ([] if parser.parse_args().skip_largest else [(51, 51)])
     print("| Process | Ours (s) | `import pygsti` (s) | Ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as cache:
-        for name in ("First, which compiles", "Later"):
-            ours, peer = measure(START_UP, NUMBA_CACHE_DIR=cache)
+        for name, repeats in (("First, which compiles", 1), ("Later, median of 7", 7)):
+            runs = [measure(START_UP, NUMBA_CACHE_DIR=cache) for _ in range(repeats)]
+            ours, peer = map(statistics.median, zip(*runs, strict=True))
             print(f"| {name} | {ours:.2f} | {peer:.2f} | {ours / peer:.2f} |", flush=True)
+        for option in ("sign_decay=True", "order=2"):
+            ours, peer = measure(START_UP.replace("decompose_errors=True", option), NUMBA_CACHE_DIR=cache)
+            print(
+                f"| Then the first with `{option}` | {ours:.2f} | {peer:.2f} | {ours / peer:.2f} |",
+                flush=True,
+            )
     print(
         "\n| Distance, rounds | Peak (MB) | Of which the build | stim's build | Ratio | Ours (s) | stim (s) |"
     )

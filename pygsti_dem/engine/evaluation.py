@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pygsti_dem.engine import leading_order, trust
 from pygsti_dem.engine.explanation import TraceOrigin
 from pygsti_dem.engine.second_order import is_exact_at_leading_order, second_order_rates
-from pygsti_dem.engine.sign_decay import decayed_rates, warn_of_sign_decay
+from pygsti_dem.engine.sign_decay import decayed_rates, warn_of_polarization, warn_of_sign_decay
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.events.model import EventModel
@@ -41,6 +41,7 @@ def evaluate(
     sums = leading_order.sum_terms(trace, rates)
     powers, linear, label_events = sums.powers(), sums.linear(), trace.slot_labels.events
     trust.warn_of_large_rates(trace, rates, sums, powers)
+    warn_of_polarization(trace, rates, sums, powers, order)
     if sign_decay:
         powers, linear = decayed_rates(trace, rates, sums)
     else:

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 import warnings
 from pathlib import Path
 
@@ -135,6 +136,39 @@ def test_work_grows_linearly_with_rounds(monkeypatch):
     for rounds in (20, 200):
         to_events(surface_code(3, rounds), noise, sign_decay=True)
     assert 9 < lengths[1] / lengths[0] < 11
+
+
+def random_bit(rounds):
+    return stim.Circuit("RX 0\nM 0") + stim.Circuit("I 0\nM 0\nDETECTOR rec[-1] rec[-2]") * rounds
+
+
+@pytest.mark.parametrize("sign_decay", [False, True])
+@pytest.mark.parametrize(
+    ("circuit", "noise"),
+    [(random_bit(150), {"I": DAMPING}), (repetition(150, "H 0\nCX 0 2 0 4")[:-4], {"measure_idle": DAMPING})],
+    ids=["one bit", "repetition code in |+>"],
+)
+def test_damping_of_a_random_sign_draws_a_warning_that_gives_its_size(circuit, noise, sign_decay):
+    with pytest.warns(AccuracyWarning) as caught:
+        rates = to_events(circuit, noise, sign_decay=sign_decay).detection_rates()
+    (bound,) = re.findall(r"starts random.* up to (\d+)%", "\n".join(str(w.message) for w in caught))
+    fires = rates > 0
+    shift = np.abs(exact_detection_rates(circuit, noise)[fires] / rates[fires] - 1).max()
+    assert shift == pytest.approx(int(bound) / 100, abs=0.02)
+
+
+@pytest.mark.filterwarnings("error::pygsti_dem.AccuracyWarning")
+@pytest.mark.parametrize(
+    ("circuit", "noise"),
+    [
+        (random_bit(10), {"I": DAMPING}),
+        # Each ancilla holds a random sign when it is damped, but is then reset.
+        (surface_code(2, 200, basis="X"), {"measure": DAMPING}),
+    ],
+    ids=["short", "reset ancillas"],
+)
+def test_random_signs_that_stay_random_draw_no_warning(circuit, noise):
+    assert relative_error(circuit, noise, exact_detection_rates(circuit, noise), sign_decay=True) < 0.05
 
 
 def test_a_short_memory_draws_no_warning():

@@ -13,6 +13,7 @@ works out the values in time order.
 """
 
 from pygsti_dem.engine.sign_decay.decay import decayed_rates
+from pygsti_dem.engine.sign_decay.polarization import warn_of_polarization
 from pygsti_dem.engine.sign_decay.probe import warn_of_sign_decay
 
-__all__ = ["decayed_rates", "warn_of_sign_decay"]
+__all__ = ["decayed_rates", "warn_of_polarization", "warn_of_sign_decay"]

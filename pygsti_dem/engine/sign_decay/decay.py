@@ -3,14 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsti_dem.engine.hashing import random_words
 from pygsti_dem.engine.leading_order import ROUND_OFF, Sums
 from pygsti_dem.engine.sign_decay.plan import make_plan
 from pygsti_dem.engine.sign_decay.regions import MAX_SITE_QUBITS, find_regions, site_masks
 from pygsti_dem.engine.sign_decay.replay import replay
-from pygsti_dem.engine.sign_decay.stabilizers import hash_z_parts
+from pygsti_dem.engine.sign_decay.stabilizers import hash_z_parts, z_words
 from pygsti_dem.engine.trace import Trace
-from pygsti_dem.program.program import RESET, Program
+from pygsti_dem.program.program import Program
 
 
 def is_too_wide(program: Program) -> bool:
@@ -34,7 +33,7 @@ def decayed_rates(
             "more. Split that error, or leave sign_decay off."
         )
     is_needed = np.logical_or.reduceat(np.append(is_chosen, False)[labels.of_slot], program.slot_start[:-1])
-    reset_words = random_words(int((program.operations[:, 0] == RESET).sum()), stream=3)
+    reset_words = z_words(program)
     plan = make_plan(
         trace, rates, np.flatnonzero(is_needed), is_chosen, hash_z_parts(program, reset_words, is_needed)
     )

@@ -7,10 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.bit_rows import factor_row, gate_row
+from pygsti_dem.engine.hashing import random_words
 from pygsti_dem.jit import kernel
 from pygsti_dem.program.cliffords import PULLED
 from pygsti_dem.program.program import GATE, NOISE, RESET, Program
 from pygsti_dem.program.shapes import Shapes
+
+
+def z_words(program: Program) -> NDArray:
+    """By reset: the hash of Z on its fresh qubit."""
+    return random_words(int((program.operations[:, 0] == RESET).sum()), stream=3)
 
 
 def hash_z_parts(program: Program, reset_words: NDArray, is_needed: NDArray) -> NDArray:
