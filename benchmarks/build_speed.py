@@ -2,8 +2,8 @@
 
     python benchmarks/build_speed.py [--distances 11 17 25] [--stim-file path/to/bb144_z.stim]
 
-Ours and the peer's take turns, and each time is the best of five, in CPU seconds. stim gets the flattened
-circuit with depolarizing noise.
+Ours and the peer's take turns, and each time is the median of nine, in CPU seconds. stim gets the
+flattened circuit with depolarizing noise.
 """
 
 import argparse
@@ -77,7 +77,7 @@ def tagged(circuit):
 
 
 def compare(name, our_work, their_work):
-    ours, theirs = np.min([(seconds(our_work), seconds(their_work)) for _ in range(5)], axis=0)
+    ours, theirs = np.median([(seconds(our_work), seconds(their_work)) for _ in range(9)], axis=0)
     print(f"| {name} | {ours:.3f} | {theirs:.3f} | {ours / theirs:.2f} |", flush=True)
 
 

@@ -51,18 +51,12 @@ class Instruction:
     __slots__ = ("name", "tag", "args", "target_text", "groups", "qubits", "alternatives", "is_physical")
 
     def __init__(
-        self, name: str, text: str, args: tuple[float, ...], known: dict[object, Targets] | None = None
+        self, name: str, tag: str, args: tuple[float, ...], targets: str, known: dict[object, Targets]
     ) -> None:
         """`known` lets instructions with equal targets share them."""
-        tag, rest = "", text[len(name) :]
-        if rest[:1] == "[":
-            tag, _, rest = rest[1:].partition("]")
-        self.name, self.tag, self.args = name, tag, args
-        self.target_text = rest = rest.rpartition(")")[2].strip()
-        known = {} if known is None else known
-        self.groups, self.qubits = known.get((name, rest)) or known.setdefault(
-            (name, rest), _targets(name, rest)
-        )
+        self.name, self.tag, self.args, self.target_text = name, tag, args, targets
+        key = (name, targets)
+        self.groups, self.qubits = known.get(key) or known.setdefault(key, _targets(name, targets))
         self.alternatives: tuple[Instruction, ...] = ()
         self.is_physical = name in OPERATIONS and tag.strip().lower() != NOISELESS_TAG
 
@@ -75,6 +69,20 @@ class Instruction:
         """The qubits of each operation that takes time and may be noisy."""
         groups = self.groups if self.is_physical else []
         return [qubits_of(group) for group in groups if not any(target.is_bit for target in group)]
+
+
+def split_line(line: str) -> tuple[str, str, bool, str]:
+    """The name, the tag, whether there are arguments, and the targets of a line as stim writes it."""
+    head, bracket, rest = line.lstrip().partition("[")
+    if bracket and head.isidentifier():  # Any other bracket belongs to a target, as in rec[-1].
+        tag, _, rest = rest.partition("]")
+        _, has_args, targets = rest.rpartition(")")
+        return head, tag, bool(has_args), targets.strip()
+    head, has_args, targets = line.lstrip().rpartition(")")
+    if has_args:
+        return head.partition("(")[0], "", True, targets.strip()
+    name, _, targets = targets.partition(" ")
+    return name, "", False, targets
 
 
 def qubits_of(group: Group) -> tuple[int, ...]:

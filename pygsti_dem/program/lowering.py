@@ -44,11 +44,14 @@ def lower(
 ) -> Program:
     placement = Placement(circuit, noise, max_operations)
     lowering = _Lowering(placement, _set_bits(sweep_bits))
+    unreported = 0
     with progress_bar("Reading the circuit", placement.circuit.size) as bar:
         for instruction in placement.circuit:
             lowering.add(instruction)
-            if len(instruction.qubits) > 2 or instruction.name == "TICK":
-                bar.update(len(instruction.qubits))
+            # An update costs more than a short line does.
+            if (unreported := unreported + (len(instruction.qubits) or 1)) > 1000:
+                bar.update(unreported)
+                unreported = 0
     program = lowering.finish()
     placement.warn_of_strays()
     return program
@@ -84,10 +87,11 @@ class _Lowering:
         else:
             if name == "OBSERVABLE_INCLUDE":
                 self._annotations.observable(instruction, self._num_records)
-            if instruction not in self._translated:
-                self._translated[instruction] = self._translator.translate(instruction)
-            self._stream += self._translated[instruction]
-            self._num_records += len(instruction.groups) if name in _RECORDING else 0
+            if (operations := self._translated.get(instruction)) is None:
+                operations = self._translated[instruction] = self._translator.translate(instruction)
+            self._stream += operations
+            if name in _RECORDING:
+                self._num_records += len(instruction.groups)
             if name in OPERATIONS:
                 self._layer.append(instruction)
 

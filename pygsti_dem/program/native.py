@@ -10,7 +10,7 @@ import stim
 from pygsti_dem.diagnostics import NoiseWarning, warn
 from pygsti_dem.noise.model import as_noise_model
 from pygsti_dem.program import native_layers
-from pygsti_dem.program.instructions import GATES, OPERATIONS, Instruction
+from pygsti_dem.program.instructions import GATES, OPERATIONS, Instruction, split_line
 from pygsti_dem.program.native_gates import GateSet
 from pygsti_dem.program.native_recipes import JOINT_MEASUREMENTS, Line, Recipe, line_of, recipes_of
 from pygsti_dem.program.native_schedule import TICK, merge_neighbours, moments_of
@@ -81,7 +81,8 @@ class _Rewriter:
             else:
                 key = (str(item), tuple(item.gate_args_copy()))  # The text rounds the arguments.
                 if key not in self._known:
-                    self._known[key] = Instruction(item.name, *key)
+                    name, tag, _, targets = split_line(key[0])
+                    self._known[key] = Instruction(name, tag, key[1], targets, {})
                 yield self._known[key]
 
     def _warn_of_joint_measurements(self) -> None:

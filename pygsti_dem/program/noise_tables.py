@@ -51,10 +51,10 @@ class NoiseTables:
         found: dict[tuple[object, ...], Registered] = {}
         raw, bounds = rates.data.cast("B"), (start * rates.itemsize).tolist()
         for item, (key, pattern) in enumerate(zip(distinct, patterns.tolist(), strict=True)):
-            if (key[0], pattern) in parsed:
-                shape, layout, _ = parsed[key[0], pattern]
-                found[key] = Registered(shape, layout, len(self.rates))
-                self.sources.append(Source(f"{key[0]}[{key[1]}]", layout, len(self.rates)))
+            if like := parsed.get((key[0], pattern)):
+                shape, layout, offset = like.shape, like.layout, len(self.rates)
+                found[key] = Registered(shape, layout, offset)
+                self.sources.append(Source(f"{key[0]}[{key[1]}]", layout, offset))
                 self.rates.frombytes(raw[bounds[item] : bounds[item + 1]])
                 continue
             found[key] = registered = self.register_tag(distinct[key])
@@ -74,7 +74,8 @@ class NoiseTables:
         if not layout.terms:
             return ()
         start, index = len(self.site_qubits), self.qubit_index
-        self.site_qubits += [index[qubit] for qubit in targets[: layout.width]]
+        for qubit in targets[: layout.width]:
+            self.site_qubits.append(index[qubit])
         for qubit in layout.named_qubits:
             self.site_qubits.append(index.setdefault(qubit, len(index)))
         return NOISE, shape, start, offset

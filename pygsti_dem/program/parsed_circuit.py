@@ -1,14 +1,11 @@
 """A stim circuit as `Instruction`s. Equal lines are parsed once and share one object."""
 
-import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import stim
 
-from pygsti_dem.program.instructions import CHAINED, Instruction, Targets
-
-_NAME = re.compile(r"(\w+)(.?)")
+from pygsti_dem.program.instructions import CHAINED, Instruction, Targets, split_line
 
 
 class Block(NamedTuple):
@@ -58,16 +55,15 @@ class ParsedCircuit:
         return body, size
 
     def _parse(self, line: str, circuit: stim.Circuit, position: int) -> Instruction:
-        text = line.lstrip()
-        name, opening = _NAME.match(text).groups()  # type: ignore[union-attr]
-        if opening != "(" and (opening != "[" or "](" not in text):
-            instruction = self._without_args[line] = Instruction(name, text, (), self._targets)
+        name, tag, has_args, targets = split_line(line)
+        if not has_args:
+            instruction = self._without_args[line] = Instruction(name, tag, (), targets, self._targets)
             return instruction
         # The text rounds arguments, so they come from the circuit itself.
         args = tuple(circuit[position].gate_args_copy())
-        if name in CHAINED or (text, args) not in self._with_args:
-            self._with_args[text, args] = Instruction(name, text, args, self._targets)
-        return self._with_args[text, args]
+        if name in CHAINED or (line, args) not in self._with_args:
+            self._with_args[line, args] = Instruction(name, tag, args, targets, self._targets)
+        return self._with_args[line, args]
 
     def distinct_without_args(self) -> Iterable[Instruction]:
         return self._without_args.values()

@@ -36,14 +36,19 @@ class Translator:
         self._out = array.array("i")
 
     def translate(self, instruction: Instruction) -> array.array:
-        name = instruction.name
+        name, groups = instruction.name, instruction.groups
+        # A circuit with a tag on every gate is mostly such lines, so they take the shortest way.
+        if name in inline_noise.TAGGED and len(groups) == 1:
+            error = self._inline.get((name, instruction.tag, instruction.args))
+            if error:
+                return array.array("i", self._tables.site(error, instruction.qubits))
         if name not in _HANDLERS:
             raise ValueError(f"The instruction {name} is not supported. Rewrite it with other gates.")
         self._out = array.array("i")
         if name in inline_noise.TAGGED:
             inline_noise.check_single_target(instruction)
             error = self._inline_noise(instruction, name)
-            for group in instruction.groups:
+            for group in groups:
                 self._out.extend(self._tables.site(error, (group[0].value, group[-1].value)))
             return self._out
         if instruction.tag and looks_like_generator(instruction.tag):
@@ -51,7 +56,7 @@ class Translator:
                 f"Error tag {name}[{instruction.tag[:60]}] is on the wrong instruction. "
                 "Move it to an I_ERROR or II_ERROR on the next line."
             )
-        for group in instruction.groups:
+        for group in groups:
             _HANDLERS[name](self, instruction, group)
         return self._out
 
