@@ -1,6 +1,6 @@
 """Measure each setting against exact simulation, for docs/accuracy.md.
 
-python benchmarks/accuracy.py [logical | memories | correlations] [--models 20] [--shots 100000]
+python benchmarks/accuracy.py [logical | gain | memories | correlations] [--models 20] [--shots 100000]
 """
 
 import argparse
@@ -57,6 +57,40 @@ def logical(args):
         print(f"\nCX infidelity {infidelity}: logical error rate over the exact one, which has median")
         print(f"{exact.median():.2g} and range {exact.min():.2g} to {exact.max():.2g}")
         print(table.to_string(float_format="{:.4f}".format), flush=True)
+
+
+def gains(circuit, noise):
+    """The twirl's distance from the state vector over the DEM's, for variants of one model."""
+    positive = {gate: {label: abs(rate) for label, rate in noise[gate].items()} for gate in noise}
+    variants = {
+        "as drawn": (noise, {}),
+        "order=2": (noise, {"order": 2}),
+        "bch_order=2": (noise, {"bch_order": 2}),
+        "taylor_order=2": (noise, {"taylor_order": 2}),
+        "positive rates": (pygsti_dem.NoiseModel(positive), {}),
+        "infidelity / 10": (noise.scaled(0.1), {}),
+        "infidelity / 100": (noise.scaled(0.01), {}),
+    }
+    for name, (model, options) in variants.items():
+        exact = pygsti_dem.exact_distribution(circuit, model)
+        twirl, ours = (
+            pygsti_dem.total_variation_distance(events.distribution(), exact)
+            for events in (
+                pygsti_dem.to_events(circuit, model.twirled()),
+                pygsti_dem.to_events(circuit, model, **options),
+            )
+        )
+        yield name, twirl / ours
+
+
+def gain(args):
+    circuit, infidelities = library.surface_code(3, 2), np.linspace(0.001, 0.005, args.models)
+    noises = (library.random_coherent_noise(p, seed=seed) for seed, p in enumerate(infidelities))
+    table = pd.DataFrame(dict(gains(circuit, noise)) for noise in noises)
+    print("\nMedian gain over the twirl, with its bootstrapped standard error")
+    for name, values in table.items():
+        resampled = np.random.default_rng(0).choice(values, (4000, len(values)))
+        print(f"{name:18}{values.median():8.1f} +- {np.median(resampled, axis=1).std():.1f}")
 
 
 def logically_dephased(circuit):
@@ -143,9 +177,9 @@ def correlations(args):
 
 
 if __name__ == "__main__":
-    studies = {"logical": logical, "memories": memories, "correlations": correlations}
+    studies = {"logical": logical, "gain": gain, "memories": memories, "correlations": correlations}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", nargs="?", choices=studies, help="the default is all three")
+    parser.add_argument("study", nargs="?", choices=studies, help="the default is all of them")
     parser.add_argument("--models", type=int, default=20)
     parser.add_argument("--infidelities", type=float, nargs="+", default=[0.00001, 0.001, 0.005])
     parser.add_argument("--shots", type=int, default=100_000)
