@@ -1,13 +1,18 @@
 """The package's warning categories, and progress bars for long builds."""
 
+import contextlib
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
 from tqdm import tqdm
 
 _PACKAGE = str(Path(__file__).parent) + "/"
+_BAR_DELAY_SECONDS = 2.0
+_bars_hidden = ContextVar("bars_hidden", default=False)
 
 
 class DemWarning(UserWarning):
@@ -42,8 +47,18 @@ def progress_bar(description: str, total: int) -> tqdm:
     return tqdm(
         desc=description,
         total=total,
-        delay=2.0,
+        delay=_BAR_DELAY_SECONDS,
         leave=False,
-        disable=False if "ipykernel" in sys.modules else None,
+        disable=_bars_hidden.get() or (False if "ipykernel" in sys.modules else None),
         bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
     )
+
+
+@contextlib.contextmanager
+def hide_progress(hidden: bool) -> Iterator[None]:
+    """Silence the bars of every build inside the block, if `hidden`."""
+    token = _bars_hidden.set(hidden)
+    try:
+        yield
+    finally:
+        _bars_hidden.reset(token)

@@ -1,9 +1,12 @@
 import math
+import sys
+import types
 
 import numpy as np
 import pytest
 import stim
 
+from pygsti_dem import diagnostics, to_dem
 from pygsti_dem.analysis import fit_threshold, sweep
 from pygsti_dem.diagnostics import AccuracyWarning, NoiseWarning
 from pygsti_dem.library import surface_code, surface_code_noise
@@ -106,3 +109,13 @@ def test_surface_code_agrees_with_the_independent_table(coherence, low, high):
     assert ((table.rate - expected) ** 2 / variance).sum() < 27.9  # The 99.9% point for nine values.
     assert fit.uncertainty < 0.001
     assert low - 2 * fit.uncertainty < fit.threshold < high + 2 * fit.uncertainty
+
+
+def test_progress_false_also_hides_the_bars_of_each_build(monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "ipykernel", types.ModuleType("ipykernel"))
+    monkeypatch.setattr(diagnostics, "_BAR_DELAY_SECONDS", 0)
+    noise = NoiseModel({"X": {"H(X)": 0.05}})
+    sweep(FLIP, noise, over={"p": [1, 2]}, max_shots=10, progress=False)
+    assert "%|" not in capsys.readouterr().err
+    to_dem(FLIP, noise)
+    assert "Finding events" in capsys.readouterr().err
