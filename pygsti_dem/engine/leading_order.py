@@ -99,32 +99,35 @@ def _sum_sites(
     sums: Sums,
 ) -> None:
     terms, slot_labels, phases = shapes.terms, labels.of_slot, labels.phases
+    # Reading a tuple's field inside the loop would count a reference each time.
+    amplitudes, amplitude_sizes, amplitude_squares, stochastic, interference, sizes, pauli, pauli_sum = sums
+    live_terms, disjoint = live.terms, shapes.disjoint
     for site in range(len(sites)):
         shape, base = sites[site, 1], slot_start[site]
         first_term, end = shapes.term_start[shape], shapes.term_start[shape + 1]
         shift = sites[site, 3] - first_term
         for item in range(live.start[site], live.start[site + 1]):
-            term = live.terms[item]
+            term = live_terms[item]
             sector, slot, rate = terms[term, 0], base + terms[term, 1], rates[shift + term]
             if sector == S:
-                sums.stochastic[slot_events[slot]] += rate
-                sums.sizes[slot_events[slot]] += abs(rate)
+                stochastic[slot_events[slot]] += rate
+                sizes[slot_events[slot]] += abs(rate)
             elif sector == H:
-                sums.amplitudes[slot_labels[slot]] += rate * _POWERS_OF_I[phases[slot]]
-                sums.amplitude_sizes[slot_labels[slot]] += abs(rate)
-                sums.amplitude_squares[slot_labels[slot]] += rate * rate
+                amplitudes[slot_labels[slot]] += rate * _POWERS_OF_I[phases[slot]]
+                amplitude_sizes[slot_labels[slot]] += abs(rate)
+                amplitude_squares[slot_labels[slot]] += rate * rate
             elif sector == P:
                 event = slot_events[slot]
                 # Disjoint Paulis with one event add up, and the first of them carries the sum.
-                for other in range(first_term, end if shapes.disjoint[shape] else first_term):
+                for other in range(first_term, end if disjoint[shape] else first_term):
                     if other != term and slot_events[base + terms[other, 1]] == event:
                         if other < term:
                             rate = 0.0
                             break
                         rate += rates[shift + other]
-                sums.pauli[event] = _either(sums.pauli[event], rate)
-                sums.pauli_sum[event] += rate
+                pauli[event] = _either(pauli[event], rate)
+                pauli_sum[event] += rate
             elif slot_labels[slot] == slot_labels[base + terms[term, 2]]:
                 added = rate * interference_factor(sector, phases[slot], phases[base + terms[term, 2]])
-                sums.interference[slot_events[slot]] += added
-                sums.sizes[slot_events[slot]] += abs(added)
+                interference[slot_events[slot]] += added
+                sizes[slot_events[slot]] += abs(added)

@@ -35,11 +35,9 @@ class Trace:
     def feeds(self) -> scipy.sparse.csc_matrix:
         """Which events (columns) flip each bit (rows). An observable has only those that no detector sees."""
         start, bits = self.events
-        num_detectors, first_bits = (
-            self.program.num_detectors,
-            np.repeat(np.append(bits, 0)[start[:-1]], np.diff(start)),
-        )
-        counted = ((bits < num_detectors) | (first_bits >= num_detectors)).astype(np.float64)
+        num_detectors = self.program.num_detectors
+        counted, observed = np.ones(len(bits)), np.flatnonzero(bits >= num_detectors)
+        counted[observed] = bits[start[np.searchsorted(start, observed, "right") - 1]] >= num_detectors
         shape = (num_detectors + self.program.num_observables, self.events.num_sets)
         return scipy.sparse.csc_matrix((counted, bits, start), shape=shape)
 

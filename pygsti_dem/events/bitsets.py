@@ -42,11 +42,9 @@ class BitSets(NamedTuple):
         return scipy.sparse.csc_matrix((ones, self.bits, self.start), shape=(num_bits, self.num_sets))
 
     def take(self, positions: NDArray) -> "BitSets":
-        sizes = self.start[positions + 1] - self.start[positions]
-        start = np.concatenate([[0], np.cumsum(sizes)])
-        return BitSets(
-            start, self.bits[np.repeat(self.start[positions] - start[:-1], sizes) + np.arange(start[-1])]
-        )
+        # scipy copies each run of bits whole, where NumPy would need an index for every bit.
+        taken = self.matrix(int(self.bits.max(initial=0)) + 1)[:, positions]
+        return BitSets(taken.indptr.astype(np.int64), taken.indices.astype(self.bits.dtype, copy=False))
 
     def joined(self, other: "BitSets") -> "BitSets":
         start = np.concatenate([self.start, other.start[1:] + self.start[-1]])
