@@ -27,13 +27,16 @@ class Parts(NamedTuple):
         return Parts(events, np.arange(events.num_sets + 1), np.arange(events.num_sets))
 
 
-def error_lines(probabilities: NDArray, parts: Parts, num_detectors: int) -> str:
+def dem_text(probabilities: NDArray, parts: Parts, num_detectors: int, declarations: str) -> str:
+    """The error lines and then the declarations, joined in one buffer to save copying a large text."""
+    ending = np.frombuffer(declarations.encode(), np.uint8)
     start, bits = parts.sets
     widest_target = 2 + len(str(bits.max(initial=0)))
     size = 34 * len(probabilities) + int((np.diff(start)[parts.chosen] * widest_target + 2).sum())
-    text = np.empty(size, np.uint8)
+    text = np.empty(size + len(ending), np.uint8)
     end = _write_lines(text, probabilities, parts.start, parts.chosen, start, bits, num_detectors)
-    return str(text[:end].data, "ascii")
+    text[end : end + len(ending)] = ending
+    return str(text[: end + len(ending)].data, "utf-8")
 
 
 @helper

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pygsti_dem.events import stim_export, strong_simulation
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.events.decomposition import decompose
-from pygsti_dem.events.dem_text import SMALLEST_PROBABILITY, Parts, error_lines
+from pygsti_dem.events.dem_text import SMALLEST_PROBABILITY, Parts, dem_text
 
 Indices = Iterable[int] | int
 
@@ -139,7 +139,7 @@ class EventModel:
         declarations = (
             stim_export.bare_declarations(*counts) if self._declarations is None else self._declarations
         )
-        return stim.DetectorErrorModel(error_lines(probabilities, parts, self.num_detectors) + declarations)
+        return stim.DetectorErrorModel(dem_text(probabilities, parts, self.num_detectors, declarations))
 
     def distribution(self) -> NDArray:
         """The probability of every history, indexed by its bits. The limit is 26 bits."""
