@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
+from typing import Any
 
 from tqdm import tqdm
 
@@ -42,21 +43,25 @@ def warn(message: str, category: type[DemWarning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def progress_bar(description: str, total: int) -> tqdm:
-    """A bar that shows in a terminal or notebook once its step has run for two seconds."""
+def progress_bar(description: str, total: int, *, always: bool = False, **options: Any) -> tqdm:
+    """A bar that shows in a terminal or notebook once its step has run for two seconds.
+
+    With `always`, it shows anywhere and at once, and stays. `options` are tqdm's.
+    """
     return tqdm(
         desc=description,
         total=total,
-        delay=_BAR_DELAY_SECONDS,
-        leave=False,
-        disable=_bars_hidden.get() or (False if "ipykernel" in sys.modules else None),
-        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}",
+        delay=0 if always else _BAR_DELAY_SECONDS,
+        leave=always,
+        disable=_bars_hidden.get() or (False if always or "ipykernel" in sys.modules else None),
+        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}",
+        **options,
     )
 
 
 @contextlib.contextmanager
 def hide_progress(hidden: bool) -> Iterator[None]:
-    """Silence the bars of every build inside the block, if `hidden`."""
+    """Silence every bar inside the block, if `hidden`."""
     token = _bars_hidden.set(hidden)
     try:
         yield

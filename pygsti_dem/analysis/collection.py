@@ -2,17 +2,16 @@
 
 import contextlib
 import secrets
-import sys
 from typing import Any
 
 import sinter
-from tqdm import tqdm
 
 from pygsti_dem.analysis.batches import Batches, sample_here
 from pygsti_dem.analysis.experiments import Experiment
 from pygsti_dem.analysis.journal import Journal
 from pygsti_dem.analysis.tallies import Tally
 from pygsti_dem.analysis.workers import sample_on_dask, sample_on_pool, sample_on_sinter
+from pygsti_dem.diagnostics import progress_bar
 
 
 def collect(
@@ -23,7 +22,7 @@ def collect(
     seed: int | None,
     workers: Any,
     journal: Journal | None,
-    progress: bool | None,
+    always_show_bar: bool,
 ) -> list[sinter.TaskStats]:
     """The totals of every decoding of every experiment, in order."""
     tallies = [Tally(item, max_shots, max_errors, item.rows(sinter.AnonTaskStats())) for item in experiments]
@@ -32,7 +31,11 @@ def collect(
             tally.rows = rows
     if unfinished := [tally for tally in tallies if not tally.done]:
         batches = _batches(unfinished, seed, workers)
-        with _progress_bar(tallies, progress) as bar, contextlib.closing(batches):
+        completed = sum(tally.completion for tally in tallies)
+        bar = progress_bar(
+            "Sampling", len(tallies), always=always_show_bar, initial=completed, mininterval=0.5, miniters=0
+        )
+        with bar, contextlib.closing(batches):
             for tally, batch in batches:
                 rows, before = tally.experiment.rows(batch), tally.completion
                 if journal is not None:
@@ -50,18 +53,3 @@ def _batches(tallies: list[Tally], seed: int | None, workers: Any) -> Batches:
     if not isinstance(workers, int):
         return sample_on_dask(tallies, seed, workers)
     return sample_here(tallies, seed) if workers == 1 else sample_on_pool(tallies, seed, workers)
-
-
-def _progress_bar(tallies: list[Tally], progress: bool | None) -> tqdm:
-    shown = progress or (progress is None and ("ipykernel" in sys.modules or sys.stderr.isatty()))
-    return tqdm(
-        desc="Sampling",
-        total=len(tallies),
-        initial=sum(tally.completion for tally in tallies),
-        disable=not shown,
-        delay=0 if progress else 2,
-        mininterval=0.5,
-        miniters=0,
-        leave=bool(progress),
-        bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}",
-    )

@@ -16,7 +16,7 @@ from pygsti_dem.analysis.experiments import Decoding, Experiment, located
 from pygsti_dem.analysis.grids import Family, Point
 from pygsti_dem.analysis.models import BuildOptions, Model, Source, as_noise
 from pygsti_dem.analysis.postselection import Postselect, postselected
-from pygsti_dem.diagnostics import DemWarning, NoiseWarning, hide_progress, progress_bar, warn
+from pygsti_dem.diagnostics import DemWarning, NoiseWarning, progress_bar, warn
 
 SCALE = "p"
 
@@ -47,9 +47,9 @@ class Plan:
                     f"argument of that name. A fixed noise model is scaled by {SCALE!r}."
                 )
 
-    def experiments(self, points: list[Point], *, progress: bool) -> list[Experiment]:
+    def experiments(self, points: list[Point]) -> list[Experiment]:
         experiments, raised = [], []
-        with hide_progress(not progress), progress_bar("Building DEMs", len(points)) as bar:
+        with progress_bar("Building DEMs", len(points)) as bar:
             for point in points:
                 with warnings.catch_warnings(record=True) as caught:
                     warnings.simplefilter("always", DemWarning)

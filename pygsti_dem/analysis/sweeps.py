@@ -15,6 +15,7 @@ from pygsti_dem.analysis.models import BuildOptions, Source, name_priors
 from pygsti_dem.analysis.plans import Plan
 from pygsti_dem.analysis.postselection import Postselect
 from pygsti_dem.analysis.tables import check_confidence, to_table
+from pygsti_dem.diagnostics import hide_progress
 from pygsti_dem.textfiles import PathLike
 
 Noise = Mapping[str, Mapping[Any, float]]
@@ -154,9 +155,9 @@ def sweep(
     plan.check_names(names)
     check_confidence(confidence)
     settings = _sampling_settings(max_shots, max_errors, seed, workers)
-    with _journal(resume, plan) as journal:
-        experiments = plan.experiments(points, progress=progress is not False)
-        return to_table(collect(experiments, journal=journal, progress=progress, **settings), confidence)
+    with _journal(resume, plan) as journal, hide_progress(progress is not None and not progress):
+        rows = collect(plan.experiments(points), journal=journal, always_show_bar=bool(progress), **settings)
+        return to_table(rows, confidence)
 
 
 def _sampling_settings(max_shots: Any, max_errors: Any, seed: Any, workers: Any) -> dict[str, Any]:
