@@ -13,7 +13,7 @@ import stim
 from pygsti_dem.arguments import check_count
 from pygsti_dem.circuits.files import read_circuit
 from pygsti_dem.cli.inputs import add_input_arguments, bit_string, load_noise
-from pygsti_dem.cli.sample import add_cluster_size
+from pygsti_dem.cli.sampling import add_cluster_size
 from pygsti_dem.diagnostics import AccuracyWarning, hide_progress, progress_bar, warn
 from pygsti_dem.textfiles import replacing
 

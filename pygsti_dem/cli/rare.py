@@ -5,13 +5,21 @@ import functools
 from typing import Any
 
 from pygsti_dem.arguments import check_range
-from pygsti_dem.cli import sample
 from pygsti_dem.cli.inputs import (
     add_build_arguments,
     add_input_arguments,
     bit_string,
     given_options,
     load_noise,
+)
+from pygsti_dem.cli.pictures import check_outputs, save_picture
+from pygsti_dem.cli.sampling import (
+    add_cluster_size,
+    add_postselection,
+    add_workers,
+    dask_client,
+    load_model,
+    load_priors,
 )
 
 _OPTIONS = ("sampler", "decoder", "postselect", "max_seconds", "precision", "max_shots", "confidence", "seed")
@@ -24,7 +32,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     add("circuit", help="a stim circuit file, or a detector error model ending in .dem; {d} is the distance")
     add_input_arguments(parser)
     add("--sampler", choices=("dem", "circuit"), help="dem (default), or circuit: faults add as amplitudes")
-    sample.add_cluster_size(parser)
+    add_cluster_size(parser)
     add("--decoder", metavar="NAME", help="as for sample (default: pymatching)")
     add(
         "--priors",
@@ -32,12 +40,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
         metavar="NAME",
         help="tailored (default), twirled, a noise file or a .dem",
     )
-    add(
-        "--postselect",
-        type=sample._detectors,
-        metavar="LIST",
-        help="'all', or detector indices such as 0,4-7",
-    )
+    add_postselection(parser)
     add(
         "--max-seconds",
         type=float,
@@ -63,9 +66,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
     )
     add("--confidence", type=float, default=0.95, metavar="C", help="of the intervals (default: 0.95)")
     add("--seed", type=int, help="make a run without a time limit repeatable")
-    where = parser.add_mutually_exclusive_group().add_argument
-    where("--workers", type=int, metavar="N", help="worker processes (default: 1)")
-    where("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add_workers(parser)
     add_build_arguments(parser)
     add("--sweep-bits", type=bit_string, metavar="BITS", help="values of sweep[0], sweep[1], ..., as in 0110")
     add("--budget", action="store_true", help="also print the errors that the failures come from")
@@ -84,13 +85,11 @@ def run(args: argparse.Namespace) -> None:
 
     _check(args)
     options = given_options(args, *_OPTIONS, "cluster_size", "rounds", "workers", "sweep_bits")
-    options |= {"priors": {args.priors: sample._load_priors(args.priors)}, "progress": not args.quiet}
-    models = {
-        size: sample.load_model(args.circuit.replace("{d}", str(size))) for size in args.distances or []
-    }
-    circuit = (lambda distance: models[distance]) if models else sample.load_model(args.circuit)
+    options |= {"priors": {args.priors: load_priors(args.priors)}, "progress": not args.quiet}
+    models = {size: load_model(args.circuit.replace("{d}", str(size))) for size in args.distances or []}
+    circuit = (lambda distance: models[distance]) if models else load_model(args.circuit)
     over = {"distance": args.distances} if models else None
-    with sample._dask_client(args.scheduler) as client:
+    with dask_client(args.scheduler) as client:
         table = rare_error_rate(circuit, load_noise(args), over=over, **options, **client)
     _show(table[[name for name in table if not name.startswith(("discard_rate_", "rate_per_round_"))]])
     if args.curve:
@@ -98,7 +97,7 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         from pygsti_dem.analysis import plot_error_rates
 
-        sample.save_picture(args.plot, [functools.partial(_draw, plot_error_rates, table.curve())])
+        save_picture(args.plot, [functools.partial(_draw, plot_error_rates, table.curve())])
     if args.budget:
         for row, size in enumerate(args.distances or [None]):
             title = f"The errors that the failures come from{f' at distance {size}' if size else ''}:"
@@ -108,7 +107,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _check(args: argparse.Namespace) -> None:
-    sample.check_outputs(args)
+    check_outputs(args)
     if bool(args.distances) != ("{d}" in args.circuit):
         raise ValueError("--distances goes with {d} in the circuit's name, as in 'memory_d{d}.stim'.")
     if args.target is not None:

@@ -8,6 +8,7 @@ from typing import Any
 from pygsti_dem.circuits.files import read_circuit
 from pygsti_dem.cli import sample
 from pygsti_dem.cli.inputs import add_input_arguments, load_noise
+from pygsti_dem.cli.pictures import check_outputs, save_picture
 
 _SWEEP_ONLY = ("circuit", "noise", "distances", "scales", "infidelities", "coherence", "scheduler")
 
@@ -40,7 +41,7 @@ def register(subparsers: argparse._SubParsersAction) -> None:
 def run(args: argparse.Namespace) -> None:
     from pygsti_dem.results.selection import families
 
-    sample.check_outputs(args)
+    check_outputs(args)
     if not args.window > 1:
         raise ValueError(f"--window is a factor above 1, but got {args.window}.")
     table, parameter = _read(args) if args.results else _sweep(args)
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     outcomes = {name: _fit(name, family, parameter, args) for name, family in named.items()}
     if args.plot:
         panels = [functools.partial(_draw, name, named[name], parameter, outcomes[name]) for name in named]
-        sample.save_picture(args.plot, panels)
+        save_picture(args.plot, panels)
     if failures := [str(outcome) for outcome in outcomes.values() if isinstance(outcome, ValueError)]:
         raise ValueError(" ".join(failures))
 
