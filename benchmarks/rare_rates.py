@@ -1,18 +1,22 @@
 """Accuracy, coverage and cost of `rare_error_rate`. All times are CPU seconds on one core.
 
-Run some of the parts by name, or all of them in about half an hour: python benchmarks/rare_rates.py large
+Run from the repository's root, as `python -m benchmarks.rare_rates [PART ...]`. All parts take half an hour.
 """
 
 import math
 import sys
 import time
 import warnings
+from unittest import mock
 
 import numpy as np
 import stim
 
 import pygsti_dem
 from pygsti_dem import library
+from pygsti_dem.sampling.weights import weigher
+from test.rare.support import undetected_rate
+from test.sampling.support import logical_case
 
 
 def timed(function, *arguments, **options):
@@ -40,6 +44,10 @@ def repetition(distance, p):
 
 def paper_memory(distance, infidelity):
     return library.surface_code(distance), library.surface_code_noise(infidelity, coherence=1)
+
+
+def cultivated(injection):
+    return library.cultivation(injection), library.cultivation_noise(coherence=0.35)
 
 
 def closed_form():
@@ -71,37 +79,70 @@ def large():
         print(table.curve().iloc[:, -4:], table.budget().head(4), sep="\n", flush=True)
 
 
+def postselection():
+    options = {"distance": 5, "rounds": 5, "after_clifford_depolarization": 1e-3}
+    for code in ("surface_code:rotated_memory_z", "color_code:memory_xyz"):
+        dem = stim.Circuit.generated(code, **options).detector_error_model()
+        found = timed(pygsti_dem.rare_error_rate, dem, postselect="all", precision=0.1, seed=0)
+        report(f"postselected {code}", *found, undetected_rate(dem, 1e-17))
+
+
 def cultivation():
     """The exact rates are those of `exact_postselection`, from the cultivation notebook."""
-    options = {"sampler": "circuit", "postselect": "all", "sign_decay": False, "precision": 0.25, "seed": 0}
     for injection, truth in (("unitary", 1.74e-5), ("surgery", 5.06e-5)):
-        task = library.cultivation(injection), library.cultivation_noise(coherence=0.35)
-        report(f"cultivation, {injection}", *timed(pygsti_dem.rare_error_rate, *task, **options), truth)
+        task = cultivated(injection)
+        report(
+            f"cultivation, {injection}", *timed(interfering, *task, postselect="all", precision=0.1), truth
+        )
 
 
+def interfering(*task, **options):
+    return pygsti_dem.rare_error_rate(*task, sampler="circuit", **{"seed": 0} | options)
+
+
+def clusters():
+    """The weights of wide circuits, against exact shots, and against exact weights where both can be had."""
+    for name in ("zz_d5", "iz_d5", "idle_z_d5", "generic_d3", "rep_d9"):
+        circuit, priors, exact = logical_case(name)
+        found = timed(interfering, circuit, priors=priors, precision=0.05)
+        report(name, *found, exact["failures"] / exact["shots"])
+    bits = stim.Circuit.generated("repetition_code:memory", distance=7, rounds=3)
+    flips = {"CX": {"H(XI)": 0.004, "H(XX)": 0.004, "H(IX)": 0.004}}
+    surface = stim.Circuit.generated("surface_code:rotated_memory_x", distance=3, rounds=8)
+    phases = {"CX": {"H(ZI)": 0.01, "H(IZ)": 0.01, "H(ZZ)": 0.01}}
+    cases = {
+        "repetition d=7": ((bits, flips), None),
+        "repetition d=7, postselected": ((bits, flips), "all"),
+        "surface d=3, postselected": ((surface, phases), "all"),
+        "cultivation, unitary": (cultivated("unitary"), "all"),
+    }
+    for name, (task, postselect) in cases.items():
+        exact = interfering(*task, postselect=postselect, precision=0.1, cluster_size=12)
+        with mock.patch.object(weigher, "plan_frontier", return_value=None):
+            local = timed(interfering, *task, postselect=postselect, precision=0.1)
+        report(f"{name}, by clusters", *local, exact.rate[0])
+
+
+SHORTEST = {"postselect": "all", "precision": 1}
 STEANE = """
     error({p}) D0 L0 \n error({p}) D1 L0 \n error({p}) D0 D1 L0 \n error({p}) D2
     error({p}) D0 D2 \n error({p}) D1 D2 \n error({p}) D0 D1 D2
 """
 
 
-def coverage():
+def coverage(runs=60):
     """The shortest runs that give an interval are the hardest on it."""
     circuit, truth = repetition(15, 0.008)
     steane = stim.DetectorErrorModel(STEANE.format(p=1e-4))
     cases = {
-        "repetition d=15": (circuit, truth, {"max_shots": 1.2e5}, 60),
-        "postselected Steane code": (
-            steane,
-            7 * (1e-4 / (1 - 1e-4)) ** 3,
-            {"postselect": "all", "max_shots": 9e3},
-            60,
-        ),
+        "repetition d=15": ((circuit,), truth, {"max_shots": 1.2e5}),
+        "postselected Steane code": ((steane,), 7 * (1e-4 / (1 - 1e-4)) ** 3, SHORTEST),
+        "cultivation, unitary": (cultivated("unitary"), 1.74e-5, SHORTEST | {"sampler": "circuit"}),
     }
-    for name, (source, truth, options, runs) in cases.items():
+    for name, (task, truth, options) in cases.items():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pygsti_dem.AccuracyWarning)
-            rows = [pygsti_dem.rare_error_rate(source, seed=seed, **options).iloc[0] for seed in range(runs)]
+            rows = [pygsti_dem.rare_error_rate(*task, seed=seed, **options).iloc[0] for seed in range(runs)]
         covered = np.array([row.rate_low < truth < row.rate_high for row in rows])
         trusted, ratios = (
             np.array([row.converged for row in rows]),
@@ -114,10 +155,11 @@ def coverage():
         )
 
 
-PARTS = {part.__name__: part for part in (closed_form, direct, large, cultivation, coverage)}
+PARTS = [closed_form, direct, large, postselection, cultivation, clusters, coverage]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", pygsti_dem.DemNotice)
     pygsti_dem.rare_error_rate(repetition(3, 0.1)[0], max_shots=1e4)  # Compiling is not timed.
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    by_name = {part.__name__: part for part in PARTS}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()

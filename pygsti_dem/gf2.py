@@ -6,6 +6,24 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 
+def from_bits(bits: Iterable[int]) -> int:
+    """The row with these distinct bits."""
+    return sum(1 << int(bit) for bit in bits)
+
+
+def to_bits(row: int) -> list[int]:
+    """A row's bits, from the highest.
+
+    >>> to_bits(from_bits([0, 70]))
+    [70, 0]
+    """
+    bits = []
+    while row:
+        bits.append(row.bit_length() - 1)
+        row ^= 1 << bits[-1]
+    return bits
+
+
 def insert(row: int, echelon: dict[int, int]) -> int:
     """Reduce a row by those kept under their leading bits. What is left is returned, and kept unless zero.
 

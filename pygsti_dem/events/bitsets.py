@@ -51,6 +51,10 @@ class BitSets(NamedTuple):
         taken = self.matrix(int(self.bits.max(initial=0)) + 1)[:, positions]
         return BitSets(taken.indptr.astype(np.int64), taken.indices.astype(self.bits.dtype, copy=False))
 
+    def where(self, is_kept: NDArray) -> "BitSets":
+        """The same sets with some bits left out. `is_kept` has a flag for each item of `bits`."""
+        return BitSets(np.append(0, np.cumsum(self.totals(is_kept))), self.bits[is_kept])
+
     def joined(self, other: "BitSets") -> "BitSets":
         start = np.concatenate([self.start, other.start[1:] + self.start[-1]])
         return BitSets(start, np.concatenate([self.bits, other.bits]))

@@ -4,28 +4,26 @@ import contextlib
 import math
 import secrets
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
-from pygsti_dem.arguments import check_choice, check_count, check_range
-from pygsti_dem.decoding.decoders import choose_decoders
-from pygsti_dem.decoding.models import BuildOptions, ErrorSource, name_priors
+from pygsti_dem.arguments import check_count, check_range
+from pygsti_dem.decoding.models import BuildOptions, ErrorSource
 from pygsti_dem.decoding.postselection import Postselect
 from pygsti_dem.diagnostics import hide_progress
-from pygsti_dem.events.stim_export import NEGATIVE_POLICIES
 from pygsti_dem.rare.models import build_models
+from pygsti_dem.rare.movers import load_kernels
 from pygsti_dem.rare.outcomes import RunSettings, estimate
-from pygsti_dem.rare.populations import load_kernels
 from pygsti_dem.rare.running import Goal
 from pygsti_dem.rare.tables import RareErrorTable, rare_table
 from pygsti_dem.results.tables import check_confidence
 from pygsti_dem.sampling.effort import MAX_DIMENSIONS
-from pygsti_dem.sweeps.api import Noise, cluster_size_for
-from pygsti_dem.sweeps.grids import Family, grid, label
-from pygsti_dem.sweeps.plans import SweepPlan
+from pygsti_dem.sweeps.api import Noise
+from pygsti_dem.sweeps.grids import grid
+from pygsti_dem.sweeps.requests import plan_sweep
 from pygsti_dem.sweeps.workers import open_workers
 
 _DEFAULT_SECONDS, _DEFAULT_PRECISION = 60.0, 0.05
@@ -106,29 +104,24 @@ def rare_error_rate(
     True
     """
     began, points, names = time.monotonic(), grid({} if over is None else over), list(over or {})
-    _check_options(negative, confidence, seed, workers)
+    _check_options(confidence, seed, workers)
     _check_limits(max_seconds=max_seconds, precision=precision, max_shots=max_shots)
-    if decoder is None:
-        decoder = "vacuous" if isinstance(postselect, str) and postselect == "all" else "pymatching"
-    plan = SweepPlan(
-        circuit=Family(circuit, "the circuit", names),
-        noise=Family(noise, "the noise", names),
-        priors={name: Family(item, "the priors", names) for name, item in name_priors(priors).items()},
-        decoders=choose_decoders(decoder),
-        postselect=list(postselect) if isinstance(postselect, Iterator) else postselect,
-        rounds=Family(rounds, "rounds", names),
-        logical_qubits=Family(None, "logical_qubits", names),
-        labels={name: label(name, value) for name, value in (labels or {}).items()},
+    if sampler == "circuit" and cluster_size is None and postselect is not None:
+        cluster_size = MAX_DIMENSIONS  # A kept failure is a whole logical operator, and has many routes.
+    plan = plan_sweep(
+        circuit,
+        noise,
+        names,
+        priors=priors,
+        decoder=decoder,
+        postselect=postselect,
+        rounds=rounds,
+        labels=labels,
         options=BuildOptions(order, sign_decay, ignore_decomposition_failures, negative=negative),
-        sweep_bits=Family(
-            list(sweep_bits) if isinstance(sweep_bits, Iterator) else sweep_bits, "sweep_bits", names
-        ),
-        patterns=2,
-        pattern_seed=0,
-        cluster_size=_summed_faults(sampler, cluster_size, postselect),
-        checks_interference=True,
+        sweep_bits=sweep_bits,
+        sampler=sampler,
+        cluster_size=cluster_size,
     )
-    plan.check_names(names)
     if taken := sorted({*names, *plan.labels} & {*_OWN_COLUMNS}):
         raise ValueError(
             f"{taken[0]!r} cannot name a parameter or label: the results use it. Choose another."
@@ -158,15 +151,7 @@ def rare_error_rate(
     return rare_table(outcomes)
 
 
-def _summed_faults(sampler: str, cluster_size: int | None, postselect: Postselect) -> int | None:
-    """A kept failure is one whole logical operator, so it has many routes and few other faults."""
-    if sampler == "circuit" and cluster_size is None and postselect is not None:
-        return MAX_DIMENSIONS
-    return cluster_size_for(sampler, cluster_size)
-
-
-def _check_options(negative: str, confidence: float, seed: Any, workers: Any) -> None:
-    check_choice("negative", negative, NEGATIVE_POLICIES)
+def _check_options(confidence: float, seed: Any, workers: Any) -> None:
     check_confidence(confidence)
     if seed is not None:
         check_count("seed", seed, least=0)

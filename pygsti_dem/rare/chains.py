@@ -12,15 +12,17 @@ from pygsti_dem.rare.fault_sets import draw_sets, mean_presence
 from pygsti_dem.rare.faults import FaultTable, chances, hazards, log_slopes
 from pygsti_dem.rare.judging import Judge, OutOfTimeError
 from pygsti_dem.rare.ladders import Ladder, without_fatal
-from pygsti_dem.rare.populations import Mover, Population
+from pygsti_dem.rare.movers import Mover
+from pygsti_dem.rare.populations import Population
 from pygsti_dem.rare.weighing import WeightedSum
-from pygsti_dem.sampling.weights import Weigher, WeightedEvents
+from pygsti_dem.sampling.weights.weigher import Weigher, WeightedEvents
 from pygsti_dem.sweeps.jobs import Decoding
 
 _FIRST_SIZE = 16
 _FIRST_STEPS = 3.0  # For each standard deviation of the sets' logarithmic weights.
 _MOST_SHOTS_PER_SET = 512
 _STEPS_PER_WEIGHING = 4
+_COMMON_DISCARDS = 0.3  # The summed rate of the events that postselection sees.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Chain(NamedTuple):
     stale_share: float
     size: int
     shots: int
-    discards: tuple[float, float]  # Of plain shots at strength 1: those discarded, and all.
+    discards: tuple[float, float] = (0, 0)  # Of plain shots at strength 1: those discarded, and all.
     heaviest: float = 0.0  # The share of the rate that one set's interference gives.
     affected: float = 0.0  # The share from sets with more interference than can be summed.
 
@@ -94,20 +96,17 @@ class ChainRunner:
             stale_share=failing.stale_share() if failing else 0.0,
             size=size,
             shots=self.judge.shots,
-            discards=self._discards(size),
         )
-        return (
-            self._weighed(chain, failing, kept, math.ceil(effort / _STEPS_PER_WEIGHING))
-            if self.weigher
-            else chain
-        )
+        if self.weigher:
+            chain = self._weighed(chain, failing, kept, math.ceil(effort / _STEPS_PER_WEIGHING))
+        return chain._replace(discards=self._discards(chain)) if self.mover.is_postselected else chain
 
     def _start(self, size: int, effort: float) -> tuple[Population | None, Population]:
         mover, ladder = self.mover, self.job.ladder
         shots = math.ceil(size / max(ladder.top_rate, 1 / _MOST_SHOTS_PER_SET))
         if len(ladder.strengths) == 1:  # There is no descent, so all the effort goes into plain shots.
             shots = math.ceil(shots * effort / _FIRST_STEPS) if ladder.top_rate else size
-        sets, failures, shots = mover.draw_failures(shots, effort)
+        sets, failures = mover.draw_failures(shots, effort)
         kept = Population(mover, sets, mover.top)
         kept.resample(np.zeros(len(sets)), size)
         if not len(failures):
@@ -140,13 +139,16 @@ class ChainRunner:
             )
         return found.presence - usual
 
-    def _discards(self, size: int) -> tuple[float, float]:
-        if not self.mover.is_postselected:
-            return 0, 0
-        sets = self.mover.draw(size if self.weigher else 16 * size, hazards(self.job.table.rates, 1.0))
-        plain = WeightedSum(self.mover, self.weigher)
-        plain.add(sets, 1.0)
-        return plain.discarded * plain.count, plain.total * plain.count
+    def _discards(self, chain: Chain) -> tuple[float, float]:
+        table = self.job.table
+        is_rare = self.weigher and table.rates[~self.mover.is_silent].sum() < _COMMON_DISCARDS
+        plain = WeightedSum(self.mover, self.weigher if is_rare else None)
+        plain.add(self.mover.draw(chain.size * (1 if is_rare else 16), hazards(table.rates, 1.0)), 1.0)
+        if is_rare or not self.weigher:
+            return plain.discarded * plain.count, plain.total * plain.count
+        # The weights average 1, and those of the kept shots are known already, and vary far less.
+        kept = (1 - plain.discarded) * math.exp(chain.log_kept[-1] - chain.log_kept[-2])
+        return max(1 - kept, 0) * plain.count, plain.count
 
     def _weighed(self, chain: Chain, failing: Population | None, kept: Population, rounds: int) -> Chain:
         """The chain with one more rung, at which faults interfere."""

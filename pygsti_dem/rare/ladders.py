@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from pygsti_dem.rare.faults import FaultTable, chances
 from pygsti_dem.rare.judging import Judge, OutOfTimeError
-from pygsti_dem.rare.populations import Mover
+from pygsti_dem.rare.movers import Mover
 
 _RISE = 2**0.5
 _FEW_SHOTS, _MANY_SHOTS = 128, 2048
 _ENOUGH_FAILURES = 6
-_ENOUGH_KEPT_FAILURES = 20
 _MOST_RUNGS = 24
 
 
@@ -55,14 +54,14 @@ def _fatal_events(judge: Judge, spare_seconds: float) -> NDArray:
 def _failures(table: FaultTable, judge: Judge, seed: int, strength: float, shots: int) -> int:
     mover = Mover(table, judge, strength)
     mover.seed([seed, 0, shots, round(1000 * math.log(strength))])
-    return len(mover.draw_failures(shots, 8.0)[1])
+    return len(mover.draw_failures(shots, 4.0)[1])
 
 
 def _rise(table: FaultTable, judge: Judge, seed: int) -> tuple[float, float]:
     """The first strength at which failures are common, and their rate."""
-    is_postselected = table.is_postselected.any()
-    enough = _ENOUGH_KEPT_FAILURES if is_postselected else _ENOUGH_FAILURES
-    strength, tried, most = _RISE if is_postselected else 1.0, 0.0, np.count_nonzero(table.rates) / 2
+    # Kept shots go from nearly empty to random within a narrow range, which is costly to come down through.
+    rise = _RISE**0.5 if table.is_postselected.any() else _RISE
+    strength, tried, most = 1.0, 0.0, np.count_nonzero(table.rates) / 2
     while most:
         mean = chances(table.rates, strength).sum()
         is_last = mean > most - 0.01 or strength > 1e100
@@ -70,11 +69,11 @@ def _rise(table: FaultTable, judge: Judge, seed: int) -> tuple[float, float]:
         if mean > max(1.1 * tried, 0.02) or is_last:
             tried, shots = mean, _MANY_SHOTS if is_last else _FEW_SHOTS
             failures = _failures(table, judge, seed, strength, shots)
-            if failures >= enough or (is_last and failures):
+            if failures >= _ENOUGH_FAILURES or (is_last and failures):
                 return strength, failures / shots
         if is_last:
             break
-        strength *= _RISE
+        strength *= rise
     return 1.0, 0.0
 
 

@@ -11,9 +11,11 @@ from pygsti_dem.rare.faults import FaultTable, Proposals
 from pygsti_dem.rare.walks import try_walk
 from pygsti_dem.sampling.draws import uniform
 
+SWAP = -1  # A kind of move, beside the kinds of walk.
+
 
 @subroutine
-def _try_swap(draft: Draft, table: FaultTable, picks: Proposals, strength: float, leniency: float) -> None:
+def _try_swap(draft: Draft, table: FaultTable, picks: Proposals, strength: float) -> None:
     """Exchange a member for an event that flips one of its bits."""
     if not draft.counts[SIZE]:
         return
@@ -28,11 +30,10 @@ def _try_swap(draft: Draft, table: FaultTable, picks: Proposals, strength: float
         * (start[old + 1] - start[old])
         / (start[new + 1] - start[new])
     )
-    fired = draft.counts[FIRED]
     for attempt in range(2):
         toggle_event(draft, table, picks, old)
         toggle_event(draft, table, picks, new)
-        if attempt == 0 and uniform(draft.random) < ratio * leniency ** (draft.counts[FIRED] - fired):
+        if attempt == 0 and not draft.counts[FIRED] and uniform(draft.random) < ratio:
             return
 
 
@@ -43,15 +44,10 @@ def move_sets(
     picks: Proposals,
     mix: NDArray,
     strength: float,
-    leniency: float,
     moves: int,
     sets: NDArray,
 ) -> NDArray:
-    """Make so many moves on each set, and say whose history changed.
-
-    A set's weight is its odds times `leniency` for each postselected detector that it fires. Each move is
-    drawn from `mix`, which lists kinds of walk, and -1 for a swap.
-    """
+    """Make so many moves on each kept set, each of a kind from `mix`, and say whose history changed."""
     changed = np.zeros(len(sets), np.bool_)
     for row in range(len(sets)):
         for place in range(sets.shape[1]):
@@ -62,10 +58,10 @@ def move_sets(
         before = draft.counts[HASH]
         for _ in range(moves):
             kind = mix[below(draft, len(mix))]
-            if kind < 0:
-                _try_swap(draft, table, picks, strength, leniency)
+            if kind == SWAP:
+                _try_swap(draft, table, picks, strength)
             else:
-                try_walk(draft, table, picks, kind, strength, leniency)
+                try_walk(draft, table, picks, kind, strength)
         changed[row] = draft.counts[HASH] != before
         for place in range(draft.counts[SIZE] - 1, -1, -1):
             sets[row, place] = draft.members[place]

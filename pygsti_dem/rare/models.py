@@ -9,20 +9,18 @@ import stim
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.events import EventModel
 from pygsti_dem.events.bitsets import BitSets
-from pygsti_dem.noise.model import as_noise_model
-from pygsti_dem.program.lowering import lower
 from pygsti_dem.program.program import Program
 from pygsti_dem.rare.budgets import Blame, blame_events, blame_terms
 from pygsti_dem.rare.faults import FaultTable, chances, fault_table
 from pygsti_dem.rare.pruning import pruned
 from pygsti_dem.sampling.effort import effort_for
-from pygsti_dem.sampling.tables import trace_moves
-from pygsti_dem.sampling.weights import Weigher, WeightedEvents, weighted_events
+from pygsti_dem.sampling.tracing import trace_moves
+from pygsti_dem.sampling.weights.weigher import Weigher, WeightedEvents, weighted_events
 from pygsti_dem.sweeps.building import build_jobs
 from pygsti_dem.sweeps.grids import Point
 from pygsti_dem.sweeps.jobs import Decoding, SamplingJob
-from pygsti_dem.sweeps.patterns import choose_patterns
-from pygsti_dem.sweeps.plans import SCALE, SweepPlan
+from pygsti_dem.sweeps.plans import SweepPlan
+from pygsti_dem.sweeps.samplers import program_of
 from pygsti_dem.sweeps.shots import CircuitShots, DemShots
 
 
@@ -60,14 +58,16 @@ def _model(job: SamplingJob, plan: SweepPlan, point: Point) -> RareModel:
     source, weighted = job.sources[0], None
     if isinstance(source, CircuitShots):
         program: Program | None = source.program
-        weighted = weighted_events(trace_moves(source.program), effort_for(source.cluster_size))
+        traced, effort = trace_moves(source.program), effort_for(source.cluster_size)
+        weighted = weighted_events(traced, effort, at_any_cost=source.compile().is_exact)
         events, probabilities = weighted.events, chances(weighted.rates, 1.0)
         num_observables = source.program.num_observables
-        Weigher(weighted)(
-            np.full((1, 1), -1), np.random.default_rng(0)
-        )  # It compiles before the clock starts.
+        # This compiles its kernels before the clock starts.
+        Weigher(weighted)(np.full((1, 1), -1), np.random.default_rng(0))
     else:
-        model, program = EventModel.from_stim(cast(DemShots, source).dem), _program(plan, point)
+        (problem,), _ = plan.models(point)
+        program = program_of(problem) if isinstance(problem.source, stim.Circuit) else None
+        model = EventModel.from_stim(cast(DemShots, source).dem)
         events, probabilities = BitSets.from_lists(list(model.to_dict())), model.probabilities
         num_observables = model.num_observables
     if not num_observables:
@@ -77,13 +77,3 @@ def _model(job: SamplingJob, plan: SweepPlan, point: Point) -> RareModel:
     blame = blame_terms(events, Trace(program)) if program else blame_events(events, len(job.postselected))
     table = fault_table(events, probabilities, job.postselected, num_observables)
     return RareModel(table, blame, weighted, job.decodings, job.labels, job.details)
-
-
-def _program(plan: SweepPlan, point: Point) -> Program | None:
-    circuit, noise = plan.circuit.at(point), as_noise_model(plan.noise.at(point))
-    if not isinstance(circuit, stim.Circuit):
-        return None
-    (bits,), _ = choose_patterns(plan.sweep_bits.at(point), circuit, plan.patterns, plan.pattern_seed)
-    if SCALE in point and SCALE not in plan.noise.parameters:
-        noise = noise.scaled(point[SCALE])
-    return lower(circuit, noise, sweep_bits=bits)

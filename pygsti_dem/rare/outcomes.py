@@ -23,6 +23,7 @@ from pygsti_dem.sweeps.workers import Workers
 
 _SPARE_SHARE = 0.05
 _AFFECTED_SHARE = 0.05
+_SOME_INTERFERENCE = 0.1
 
 
 class RunSettings(NamedTuple):
@@ -43,6 +44,7 @@ def estimate(model: RareModel, decoding: Decoding, goal: Goal, settings: RunSett
     if rate[0] == 0 and len(strengths) == 1 and not model.table.is_postselected.any():
         rate = intervals.binomial(0, shots, goal.confidence)
     is_trusted = _report_doubts(pooled, model.labels)
+    _report_long_routes(model, pooled)
     results = {"converged": is_trusted, "shots": shots} | _rates(model, rate, chains, goal.confidence)
     curve = _curve(model, strengths, chains, rate, goal.confidence)
     results["seconds"] = time.monotonic() - began
@@ -60,6 +62,21 @@ def _report_doubts(pooled: Pooled, labels: dict[str, Any]) -> bool:
     if (affected := pooled.failing @ [chain.affected for chain in pooled.chains]) > _AFFECTED_SHARE:
         warn(located(labels, f"{min(affected, 1):.0%} of the failures {AFFECTED_ADVICE}"), AccuracyWarning)
     return not doubts
+
+
+def _report_long_routes(model: RareModel, pooled: Pooled) -> None:
+    """An undetected failure interferes with its copies all over the circuit, which no local cluster holds."""
+    if not model.weighted or model.weighted.is_exact or not pooled.rate > 0:
+        return
+    excess = pooled.failing @ np.array([chain.excess for chain in pooled.chains])
+    factor = pooled.rate / Pooled(pooled.chains, -2).rate
+    if excess[~model.table.is_silent()].sum() > excess.sum() / 2 and abs(factor - 1) > _SOME_INTERFERENCE:
+        problem = (
+            f"Interference multiplies this postselected rate by {factor:.2g}, but the circuit is too wide to "
+            "sum all of it, so the true rate may be twice as high or more. Check a smaller circuit of the same "
+            "kind with exact_postselection."
+        )
+        warn(located(model.labels, problem), AccuracyWarning)
 
 
 def _curve(

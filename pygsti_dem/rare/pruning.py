@@ -10,7 +10,6 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.rare.faults import SATURATED, FaultTable, hashes_of
 from pygsti_dem.sweeps.jobs import Decoding
 
@@ -20,8 +19,7 @@ def pruned(table: FaultTable, decoding: Decoding) -> tuple[FaultTable, scipy.spa
     matters = np.ones(len(table.certain), bool)
     matters[: table.num_detectors] = _matters(decoding, table.num_detectors)
     matters |= table.is_postselected
-    is_kept = matters[table.events.bits]
-    events = BitSets(np.append(0, np.cumsum(table.events.totals(is_kept))), table.events.bits[is_kept])
+    events = table.events.where(matters[table.events.bits])
     old = np.flatnonzero((np.diff(events.start) > 0) & (table.rates > 0))
     _, first, new = np.unique(hashes_of(events)[old], return_index=True, return_inverse=True)
     new = np.argsort(np.argsort(first))[new]  # In their old order, neighbours stay near in memory.

@@ -120,15 +120,12 @@ def _walk_back(
 
 
 @subroutine
-def try_walk(
-    draft: Draft, table: FaultTable, picks: Proposals, kept: int, strength: float, leniency: float
-) -> None:
-    fired = draft.counts[FIRED]
+def try_walk(draft: Draft, table: FaultTable, picks: Proposals, kept: int, strength: float) -> None:
     length, chance = _walk_out(draft, table, picks, kept)
     is_accepted = False
     if chance > 0:
         _restore(draft, table, picks, length, index(0))
-        fits, change = draft.counts[SIZE] + MAX_WALK <= len(draft.members), draft.counts[FIRED] - fired
-        ratio = _walk_back(draft, table, picks, kept, length, strength) * leniency**change
-        is_accepted = fits and uniform(draft.random) * chance < ratio
+        is_allowed = draft.counts[SIZE] + MAX_WALK <= len(draft.members) and not draft.counts[FIRED]
+        ratio = _walk_back(draft, table, picks, kept, length, strength)
+        is_accepted = is_allowed and uniform(draft.random) * chance < ratio
     _restore(draft, table, picks, length, index(not is_accepted))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.rare.fault_sets import count_fired, mean_presence
-from pygsti_dem.rare.populations import Mover
-from pygsti_dem.sampling.weights import Weigher
+from pygsti_dem.rare.movers import Mover
+from pygsti_dem.sampling.weights.weigher import Weigher
 
 _AT_ONCE = 8
 

@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 from pygsti_dem.diagnostics import AccuracyWarning, warn
 from pygsti_dem.program.program import Program
 from pygsti_dem.sampling.effort import CLUSTER_SIZE, Effort
-from pygsti_dem.sampling.frontier import Frontier, plan_frontier
-from pygsti_dem.sampling.frontier_states import ABREAST
-from pygsti_dem.sampling.frontier_walk import blank_frontier_shots, draw_exact_shots
+from pygsti_dem.sampling.exact.abreast import ABREAST
+from pygsti_dem.sampling.exact.frontier import Frontier, plan_frontier
+from pygsti_dem.sampling.exact.walk import blank_frontier_shots, draw_exact_shots
+from pygsti_dem.sampling.local.tables import Tables, tabulate
+from pygsti_dem.sampling.local.walk import blank_workspace, draw_shots
 from pygsti_dem.sampling.moves import KIND, NUM_MEMBERS
 from pygsti_dem.sampling.recipes import FLIP
-from pygsti_dem.sampling.tables import Tables, tabulate, trace_moves
-from pygsti_dem.sampling.walk import blank_workspace, draw_shots
+from pygsti_dem.sampling.tracing import trace_moves
 
 # Rough nanoseconds, which choose the method. They are constants so that a seed gives the same shots anywhere.
 _PER_MOVE, _PER_AMPLITUDE, _PER_PROPOSAL = 2, 0.2, 6_000

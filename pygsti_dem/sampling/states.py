@@ -16,7 +16,7 @@ def squared(value: complex) -> float:
 
 
 @helper
-def _signed(value: complex, sign: float) -> complex:
+def signed(value: complex, sign: float) -> complex:
     return complex(sign * value.real, sign * value.imag)
 
 
@@ -25,9 +25,9 @@ def apply_within(values: NDArray, at: int, size: int, place: int, mask: int, fac
     """Apply 1 + factor X^place Z^mask to the states from `at` on."""
     if place == 0:
         for state in range(size):
-            values[np.uint64(at + state)] *= 1 + _signed(factor, SIGNS[np.uint64(state & mask)])
+            values[np.uint64(at + state)] *= 1 + signed(factor, SIGNS[np.uint64(state & mask)])
         return
-    pivot, back = place & -place, _signed(factor, SIGNS[place & mask])
+    pivot, back = place & -place, signed(factor, SIGNS[place & mask])
     for half in range(size >> 1):
         state = (half & -pivot) << 1 | half & (pivot - 1)
         _exchange(values, at + state, at + (state ^ place), SIGNS[np.uint64(state & mask)], factor, back)
@@ -38,7 +38,7 @@ def apply_across(
     values: NDArray, at: int, to: int, size: int, place: int, mask: int, out: complex, back: complex
 ) -> None:
     """The same between two rows of states, with a factor for each direction."""
-    back = _signed(back, SIGNS[place & mask])
+    back = signed(back, SIGNS[place & mask])
     for state in range(size):
         _exchange(values, at + state, to + (state ^ place), SIGNS[np.uint64(state & mask)], out, back)
 
@@ -46,14 +46,14 @@ def apply_across(
 @helper
 def _exchange(values: NDArray, first: int, second: int, sign: float, out: complex, back: complex) -> None:
     here, there = values[np.uint64(first)], values[np.uint64(second)]  # Unsigned, to skip the wraparound.
-    values[np.uint64(first)] = here + back * _signed(there, sign)
-    values[np.uint64(second)] = there + out * _signed(here, sign)
+    values[np.uint64(first)] = here + back * signed(there, sign)
+    values[np.uint64(second)] = there + out * signed(here, sign)
 
 
 @helper
 def apply_signs(values: NDArray, at: int, size: int, mask: int, sign: float) -> None:
     for state in range(size):
-        values[at + state] = _signed(values[at + state], sign * SIGNS[state & mask])
+        values[at + state] = signed(values[at + state], sign * SIGNS[state & mask])
 
 
 @helper
@@ -62,5 +62,5 @@ def add_pauli(
 ) -> None:
     """Add factor X^place Z^mask times another vector."""
     for state in range(size):
-        term = _signed(source[np.uint64(state)], SIGNS[np.uint64(state & mask)])
+        term = signed(source[np.uint64(state)], SIGNS[np.uint64(state & mask)])
         values[np.uint64(at + (state ^ place))] += factor * term

@@ -3,26 +3,23 @@
 import contextlib
 import numbers
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
 
-from pygsti_dem.arguments import check_choice
-from pygsti_dem.decoding.decoders import choose_decoders
-from pygsti_dem.decoding.models import BuildOptions, ErrorSource, name_priors
+from pygsti_dem.decoding.models import BuildOptions, ErrorSource
 from pygsti_dem.decoding.postselection import Postselect
 from pygsti_dem.diagnostics import hide_progress
-from pygsti_dem.events.stim_export import NEGATIVE_POLICIES
 from pygsti_dem.results.journal import Journal
 from pygsti_dem.results.tables import check_confidence, to_table
-from pygsti_dem.sampling.effort import CLUSTER_SIZE, effort_for
 from pygsti_dem.sweeps.building import build_jobs
 from pygsti_dem.sweeps.collection import collect
-from pygsti_dem.sweeps.grids import Family, grid, label
+from pygsti_dem.sweeps.grids import grid
 from pygsti_dem.sweeps.patterns import DEFAULT_PATTERNS, MAX_PATTERNS
 from pygsti_dem.sweeps.plans import SweepPlan
-from pygsti_dem.sweeps.samplers import SAMPLERS, warn_of_affected
+from pygsti_dem.sweeps.requests import plan_sweep
+from pygsti_dem.sweeps.samplers import warn_of_affected
 from pygsti_dem.textfiles import PathLike
 
 Noise = Mapping[str, Mapping[Any, float]]
@@ -193,48 +190,30 @@ def sweep(
     3         5  2  pymatching  tailored   1000
     """
     points = grid(over)
-    names = list(over)
     settings = _sampling_settings(max_shots, max_errors, seed, workers)
-    if negative not in NEGATIVE_POLICIES:
-        raise ValueError(f"negative must be one of {', '.join(NEGATIVE_POLICIES)}, but is {negative!r}.")
-    if decoder is None:
-        decoder = "vacuous" if isinstance(postselect, str) and postselect == "all" else "pymatching"
-    plan = SweepPlan(
-        circuit=Family(circuit, "the circuit", names),
-        noise=Family(noise, "the noise", names),
-        priors={name: Family(item, "the priors", names) for name, item in name_priors(priors).items()},
-        decoders=choose_decoders(decoder),
-        postselect=_reusable(postselect),
-        rounds=Family(rounds, "rounds", names),
-        logical_qubits=Family(logical_qubits, "logical_qubits", names),
-        labels={name: label(name, value) for name, value in (labels or {}).items()},
+    plan = plan_sweep(
+        circuit,
+        noise,
+        list(over),
+        priors=priors,
+        decoder=decoder,
+        postselect=postselect,
+        rounds=rounds,
+        labels=labels,
         options=BuildOptions(order, sign_decay, ignore_decomposition_failures, negative=negative),
-        sweep_bits=Family(_reusable(sweep_bits), "sweep_bits", names),
+        sweep_bits=sweep_bits,
+        sampler=sampler,
+        cluster_size=cluster_size,
+        logical_qubits=logical_qubits,
         patterns=_pattern_count(patterns, sweep_bits),
         pattern_seed=secrets.randbits(48) if seed is None else settings["seed"],
-        cluster_size=cluster_size_for(sampler, cluster_size),
-        checks_interference=True,
     )
-    plan.check_names(names)
     check_confidence(confidence)
     with _journal(resume, plan) as journal, hide_progress(progress is not None and not progress):
         jobs = build_jobs(plan, points, journal.rows if journal else [])
         rows = collect(jobs, journal=journal, always_show_bar=bool(progress), **settings)
         warn_of_affected(rows)
         return to_table(rows, confidence)
-
-
-def _reusable(items: Any) -> Any:
-    return list(items) if isinstance(items, Iterator) else items
-
-
-def cluster_size_for(sampler: str, cluster_size: int | None) -> int | None:
-    check_choice("sampler", sampler, SAMPLERS)
-    if sampler == "circuit":
-        return effort_for(CLUSTER_SIZE if cluster_size is None else cluster_size).dimensions
-    if cluster_size is not None:
-        raise ValueError("cluster_size belongs to sampler='circuit'. Pass that with it, or leave it out.")
-    return None
 
 
 def _pattern_count(patterns: Any, sweep_bits: Any) -> int:

@@ -45,7 +45,6 @@ class SweepPlan:
     patterns: int
     pattern_seed: int
     cluster_size: int | None = None  # That of the circuit sampler. With None, the DEM is sampled.
-    checks_interference: bool = False
 
     def check_names(self, names: list[str]) -> None:
         """A parameter that nothing takes would give identical curves under different labels."""
@@ -62,7 +61,8 @@ class SweepPlan:
                     f"argument of that name. A fixed noise model is scaled by {SCALE!r}."
                 )
 
-    def job(self, point: Point) -> SamplingJob:
+    def models(self, point: Point) -> tuple[list[DecodingProblem], bool]:
+        """One for each pattern of sweep bits, and whether those are a random sample."""
         source, noise = self._source(point), _scaled(self.noise, point)
         patterns, is_sample = choose_patterns(
             self.sweep_bits.at(point), source, self.patterns, self.pattern_seed
@@ -71,18 +71,21 @@ class SweepPlan:
             DecodingProblem(source, noise, dataclasses.replace(self.options, sweep_bits=bits))
             for bits in patterns
         ]
+        return models, is_sample
+
+    def job(self, point: Point) -> SamplingJob:
+        models, is_sample = self.models(point)
         with contextlib.nullcontext() if self.cluster_size is None else as_priors_only():
             mask = postselected(self.postselect, models[0].dem)
             _check_sampled([model.dem for model in models], mask, point)
             decodings = self._decodings(models, point, decode=not mask.all())
         details = self._details(models[0], point)
         if is_sample:
-            details |= {"random_patterns": len(patterns), "pattern_seed": self.pattern_seed}
+            details |= {"random_patterns": len(models), "pattern_seed": self.pattern_seed}
         sources: tuple[ShotSource, ...]
         if self.cluster_size is None:
             sources = tuple(DemShots(model.dem) for model in models)
-            if self.checks_interference:
-                warn_of_interference(models[0], corrects=not mask.all())
+            warn_of_interference(models[0], corrects=not mask.all())
         else:
             sources = tuple(circuit_shots(model, self.cluster_size) for model in models)
             details |= {"sampler": "circuit", "cluster_size": self.cluster_size}

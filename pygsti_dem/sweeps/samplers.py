@@ -30,7 +30,7 @@ def circuit_shots(problem: DecodingProblem, cluster_size: int) -> CircuitShots:
             "sampler='circuit' needs the circuit and its noise, and a DEM has neither. Pass those, with the "
             "DEM as the priors."
         )
-    shots = CircuitShots(_program(problem), cluster_size)
+    shots = CircuitShots(program_of(problem), cluster_size)
     shots.compile()
     return shots
 
@@ -53,7 +53,7 @@ def explaining_everything(priors: stim.DetectorErrorModel) -> stim.DetectorError
 def warn_of_interference(problem: DecodingProblem, *, corrects: bool) -> None:
     if not isinstance(problem.source, stim.Circuit) or not _has_rotations(problem):
         return
-    factor = interference_factor(_program(problem), corrects=corrects, order=problem.options.order)
+    factor = interference_factor(program_of(problem), corrects=corrects, order=problem.options.order)
     if max(factor, 1 / factor) >= LARGE_INTERFERENCE:
         size = f"a factor of roughly {max(factor, 1 / factor):.2g}" if corrects else "a large factor"
         warn(
@@ -87,7 +87,7 @@ def _has_rotations(problem: DecodingProblem) -> bool:
     return any("H(" in line.tag.upper() for line in ParsedCircuit(problem.source).distinct())
 
 
-def _program(problem: DecodingProblem) -> Program:
+def program_of(problem: DecodingProblem) -> Program:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", NoiseWarning)  # Building the DEM has given these.
         return lower(problem.source, as_noise_model(problem.noise), sweep_bits=problem.options.sweep_bits)

@@ -4,6 +4,8 @@ import math
 import numpy as np
 import stim
 
+from pygsti_dem import EventModel
+
 
 def repetition_dem(distance, p):
     """Independent flips of the bits of a repetition code, read once without error."""
@@ -24,3 +26,21 @@ def agrees(table, truth, row=0):
     """Within twice the 95% interval, which a sound estimate leaves about once in a thousand runs."""
     found = table.iloc[row]
     return abs(math.log(found.rate / truth)) <= 2 * math.log(found.rate_high / found.rate)
+
+
+def undetected_rate(dem, floor):
+    """The rate with every detector postselected, by summing odds one event at a time.
+
+    A partial history is dropped if its odds, times 0.05 for each detection, are below `floor`.
+    """
+    shift, events = dem.num_detectors, EventModel.from_stim(dem).to_dict()
+    odds, detectors = {0: 1.0}, (1 << dem.num_detectors) - 1
+    for first, group in itertools.groupby(sorted(events), key=lambda bits: min(bits[0], shift)):
+        odds = {history: value for history, value in odds.items() if not history & (1 << first) - 1}
+        for bits in group:
+            flips, factor = sum(1 << bit for bit in bits), events[bits] / (1 - events[bits])
+            for history, value in [(history ^ flips, value * factor) for history, value in odds.items()]:
+                if value * 0.05 ** (history & detectors).bit_count() > floor:
+                    odds[history] = odds.get(history, 0) + value
+    failing = sum(value for history, value in odds.items() if history and not history & detectors)
+    return failing / (odds[0] + failing)

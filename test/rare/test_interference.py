@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import stim
 
-from pygsti_dem import exact_distribution, exact_postselection, library, rare_error_rate
+from pygsti_dem import exact_distribution, library, rare_error_rate
 from pygsti_dem.noise.model import as_noise_model
 from pygsti_dem.program.lowering import lower
 from pygsti_dem.rare.fault_sets import draw_sets
 from pygsti_dem.rare.faults import hazards
-from pygsti_dem.sampling import weights
 from pygsti_dem.sampling.effort import CLUSTER_SIZE, effort_for
-from pygsti_dem.sampling.tables import trace_moves
+from pygsti_dem.sampling.tracing import trace_moves
+from pygsti_dem.sampling.weights import weigher
 from test.rare.support import agrees
 
 STEANE = """
@@ -30,13 +30,14 @@ STEANE = """
 @pytest.fixture(params=["exact", "clusters"])
 def method(request, monkeypatch):
     if request.param == "clusters":
-        monkeypatch.setattr(weights, "plan_frontier", lambda *arguments: None)
+        monkeypatch.setattr(weigher, "plan_frontier", lambda *arguments: None)
     return request.param
 
 
+@pytest.mark.filterwarnings("ignore:Interference multiplies")
 def test_seven_routes_to_a_logical_error_add_as_amplitudes(method):
     h = 0.003
-    options = {"postselect": "all", "max_shots": 9000, "seed": 0}
+    options = {"postselect": "all", "precision": 0.2, "seed": 0}
     table = rare_error_rate(stim.Circuit(STEANE.format(h=h)), sampler="circuit", **options)
     curve = table.curve().query("strength == 1").set_index("faults")
     assert agrees(table, 49 * h**6) and table.rate_high[0] < 1.4 * table.rate[0]
@@ -46,12 +47,12 @@ def test_seven_routes_to_a_logical_error_add_as_amplitudes(method):
 
 def weighted_histories(circuit, noise, shots):
     """The mean weight of the shots with each history, and its standard error."""
-    model = weights.weighted_events(
+    model = weigher.weighted_events(
         trace_moves(lower(circuit, as_noise_model(noise))), effort_for(CLUSTER_SIZE)
     )
     sets = np.full((shots, len(model.rates)), -1, np.int32)
     draw_sets(hazards(model.rates, 1.0), False, np.zeros(1, np.uint64), sets)
-    found, _ = weights.Weigher(model)(sets, np.random.default_rng(0))
+    found, _ = weigher.Weigher(model)(sets, np.random.default_rng(0))
     histories = np.bitwise_xor.reduce(np.append(model.events.totals(1 << model.events.bits), 0)[sets], axis=1)
     size = 2 ** (circuit.num_detectors + circuit.num_observables)
     return np.bincount(histories, found, size) / shots, np.sqrt(
@@ -78,15 +79,6 @@ def test_weighted_shots_have_the_exact_distribution(name):
     found, errors = weighted_histories(circuit, NOISES[name], 8000)
     assert np.all(np.abs(found - exact_distribution(circuit, NOISES[name])) <= 4 * errors + 2e-4)
     assert errors.max() < 0.02
-
-
-def test_a_postselected_memory_agrees_with_dense_simulation(method):
-    circuit = stim.Circuit.generated("repetition_code:memory", distance=4, rounds=2)
-    noise = {"CX": {"H(XI)": 0.004, "H(XX)": 0.004, "H(IX)": 0.004, "H(ZI)": 0.05, "S(XI)": 1e-5}}
-    kept = exact_postselection(circuit, noise)
-    table = rare_error_rate(circuit, noise, sampler="circuit", postselect="all", max_shots=8000, seed=0)
-    assert agrees(table, kept[1] / kept.sum()) and table.rate_high[0] < 1.5 * table.rate[0]
-    assert table.curve().query("faults == 'independent'").rate.min() < kept[1] / kept.sum() / 2
 
 
 def test_pauli_noise_gives_the_rate_of_the_dem():

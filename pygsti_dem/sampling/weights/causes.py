@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.events.bitsets import BitSets
+from pygsti_dem.sampling.local.shots import LABEL, MOVE, NO_SLOT
+from pygsti_dem.sampling.local.walk import NO_OPERATOR
 from pygsti_dem.sampling.moves import FIRST_MEMBER, MoveList, interfering_slots
 from pygsti_dem.sampling.recipes import FLIP
-from pygsti_dem.sampling.shots import LABEL, MOVE, NO_SLOT
 from pygsti_dem.sampling.states import POWERS_OF_I
-from pygsti_dem.sampling.walk import NO_OPERATOR
 
 LARGEST_CHANCE = 0.45
 _NEGLIGIBLE = 1e-24

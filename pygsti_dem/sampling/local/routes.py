@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, subroutine
 from pygsti_dem.sampling.effort import CLUSTER_SIZE, MAX_DIMENSIONS, Effort
-from pygsti_dem.sampling.span import (
+from pygsti_dem.sampling.local.span import (
     DIMENSIONS,
     KEY,
     LABEL,
@@ -23,7 +23,7 @@ from pygsti_dem.sampling.span import (
     hash_of,
     settle,
 )
-from pygsti_dem.sampling.tables import LabelTable, SlotPaulis, Tables
+from pygsti_dem.sampling.local.tables import LabelTable, SlotPaulis, Tables
 
 LEADER = 0  # The first column of `Routes.cosets`, before KEY, PLACE and ROW: its largest member.
 # The entries of `Routes.counts`. PROBE is the place of a rotation's label, or 0.

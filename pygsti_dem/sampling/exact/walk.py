@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.jit import helper, kernel
+from pygsti_dem.sampling.bits import flip_event
 from pygsti_dem.sampling.draws import chosen_flip, uniform
-from pygsti_dem.sampling.effort import MAX_DIMENSIONS
-from pygsti_dem.sampling.frontier import BIRTH, DEATH, LANE, Frontier
-from pygsti_dem.sampling.frontier_states import ABREAST, add_paulis, clear, collapse, rescale, rotate, weigh
-from pygsti_dem.sampling.moves import NUM_MEMBERS, kind_of, order_of, slot_of, values_of
+from pygsti_dem.sampling.exact.abreast import ABREAST, add_paulis, clear, collapse, rescale, rotate, weigh
+from pygsti_dem.sampling.exact.frontier import DEATH, LANE, Frontier
+from pygsti_dem.sampling.exact.schedule import Schedule, mask_of, schedule_of
+from pygsti_dem.sampling.moves import kind_of, order_of, slot_of, values_of
 from pygsti_dem.sampling.recipes import FLIP, ROTATION
-from pygsti_dem.sampling.shots import flip_event, holds
 from pygsti_dem.sampling.states import POWERS_OF_I, SIGNS, squared
 
 # The rows of `FrontierShots.numbers`, which have a number for each shot.
@@ -21,9 +21,7 @@ _SIGNS, _FIRST, _SECOND = range(3)
 
 
 class FrontierShots(NamedTuple):
-    first_mask: NDArray  # By move.
-    masks: NDArray  # For each Pauli of each move: the lanes that change its sign.
-    deaths: NDArray  # The dimensions, in the order in which they end.
+    schedule: Schedule
     state: NDArray  # The measured part of the labels: for each reset, a bit for each shot.
     vectors: NDArray  # The state vectors, and two spare sets.
     numbers: NDArray
@@ -32,34 +30,14 @@ class FrontierShots(NamedTuple):
 
 
 def blank_frontier_shots(plan: Frontier) -> FrontierShots:
-    first_mask = np.append(0, np.cumsum(plan.moves.kinds[plan.moves.kind_of, NUM_MEMBERS]))
-    masks = np.zeros(first_mask[-1], np.int16)
-    _find_masks(plan, first_mask, masks, np.full(MAX_DIMENSIONS, -1))
     return FrontierShots(
-        first_mask=first_mask,
-        masks=masks,
-        deaths=np.argsort(plan.lives[:, DEATH], kind="stable"),
+        schedule=schedule_of(plan),
         state=np.zeros(max(plan.edges.bits.max(initial=0), plan.signs.bits.max(initial=0)) + 1, np.int64),
         vectors=np.zeros((3, plan.sizes.max(initial=1), 2, ABREAST), np.float32),
         numbers=np.zeros((3, ABREAST), np.float32),
         left=np.zeros(ABREAST),
         random=np.zeros((ABREAST, 1), np.uint64),
     )
-
-
-@kernel
-def _find_masks(plan: Frontier, first_mask: NDArray, masks: NDArray, in_lane: NDArray) -> None:
-    lives, signs, born = plan.lives, plan.signs, 0
-    for move in range(len(first_mask) - 1):
-        while born < len(lives) and lives[born, BIRTH] == move:
-            in_lane[lives[born, LANE]], born = born, born + 1
-        for element in range(1, order_of(plan.moves, move)):
-            slot = slot_of(plan.moves, move, element)
-            for lane in range(len(in_lane)):
-                if in_lane[lane] >= 0 and lives[in_lane[lane], DEATH] >= move:
-                    for item in range(signs.start[slot], signs.start[slot + 1]):
-                        flips = holds(plan.dimension_edges, in_lane[lane], signs.bits[item])
-                        masks[first_mask[move] + element - 1] ^= flips << lane
 
 
 @kernel
@@ -93,8 +71,8 @@ def _draw(plan: Frontier, shots: FrontierShots, seeds: NDArray, histories: NDArr
                 _normalise(shots, size)
         else:
             _decay(plan, shots, move)
-        while dead < len(shots.deaths) and plan.lives[shots.deaths[dead], DEATH] == move:
-            _measure(plan, shots, shots.deaths[dead], size, histories)
+        while dead < len(shots.schedule.deaths) and plan.lives[shots.schedule.deaths[dead], DEATH] == move:
+            _measure(plan, shots, shots.schedule.deaths[dead], size, histories)
             dead += 1
 
 
@@ -106,8 +84,7 @@ def _action(plan: Frontier, shots: FrontierShots, move: int, element: int) -> tu
         negated ^= shots.state[plan.signs.bits[item]]
     for shot in range(ABREAST):
         shots.numbers[_SIGNS, shot] = 1 - 2 * (negated >> shot & 1)
-    mask = np.int64(shots.masks[shots.first_mask[move] + element - 1])
-    return plan.places[slot], int(mask), POWERS_OF_I[plan.phases[slot]]
+    return plan.places[slot], mask_of(shots.schedule, move, element), POWERS_OF_I[plan.phases[slot]]
 
 
 @helper
@@ -134,7 +111,7 @@ def _flip(plan: Frontier, shots: FrontierShots, move: int, histories: NDArray) -
     for shot in range(ABREAST):
         if uniform(shots.random[shot]) < total:
             element = chosen_flip(chances, shots.random[shot])
-            slot, mask = slot_of(plan.moves, move, element), shots.masks[shots.first_mask[move] + element - 1]
+            slot, mask = slot_of(plan.moves, move, element), mask_of(shots.schedule, move, element)
             for row in range(2 * plan.sizes[move]):
                 shots.vectors[0, row >> 1, row & 1, shot] *= SIGNS[row >> 1 & mask]
             _flip_labels(shots.state, plan.edges, slot, 1 << shot)

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, subroutine, trailing_zeros
+from pygsti_dem.sampling.bits import holds
 from pygsti_dem.sampling.effort import MAX_DIMENSIONS, MAX_SATELLITES
-from pygsti_dem.sampling.shots import holds
-from pygsti_dem.sampling.tables import LabelTable, SlotPaulis, Tables
+from pygsti_dem.sampling.local.tables import LabelTable, SlotPaulis, Tables
 
 # The columns of `Cluster.members`. KEY is what is left of the label's key outside the core, and PLACE its
 # coordinates within. ROW is 0 in the core, from 1 in a satellite, and negative for a label that is left out.

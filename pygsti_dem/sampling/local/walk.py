@@ -10,29 +10,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, kernel
-from pygsti_dem.sampling.amplitudes import Amplitudes, blank_amplitudes, weak_values
-from pygsti_dem.sampling.clusters import grow_cluster, start_cluster
+from pygsti_dem.sampling.bits import bit, flip_event
 from pygsti_dem.sampling.draws import chosen_flip, exponential, next_by_intensity, uniform
 from pygsti_dem.sampling.effort import Effort
-from pygsti_dem.sampling.moves import kind_of, order_of, slot_of, values_of
-from pygsti_dem.sampling.proposals import boost, boost_around, boost_routes, next_proposed, proposal_chance
-from pygsti_dem.sampling.recipes import FLIP
-from pygsti_dem.sampling.routes import Routes, add_satellites, blank_routes
-from pygsti_dem.sampling.shots import (
+from pygsti_dem.sampling.local.amplitudes import Amplitudes, blank_amplitudes, weak_values
+from pygsti_dem.sampling.local.clusters import grow_cluster, start_cluster
+from pygsti_dem.sampling.local.proposals import (
+    boost,
+    boost_around,
+    boost_routes,
+    next_proposed,
+    proposal_chance,
+)
+from pygsti_dem.sampling.local.routes import Routes, add_satellites, blank_routes
+from pygsti_dem.sampling.local.shots import (
     DOUBTFUL,
     JUMPS,
     NO_SLOT,
     SLOT,
     Shot,
     add_jump,
-    bit,
     blank_shot,
     clear_shot,
-    flip_event,
 )
-from pygsti_dem.sampling.span import Cluster, blank_cluster
+from pygsti_dem.sampling.local.span import Cluster, blank_cluster
+from pygsti_dem.sampling.local.tables import Tables
+from pygsti_dem.sampling.moves import kind_of, order_of, slot_of, values_of
+from pygsti_dem.sampling.recipes import FLIP
 from pygsti_dem.sampling.states import squared
-from pygsti_dem.sampling.tables import Tables
 
 NO_OPERATOR = -1  # That of a flip.
 LARGE_DETOUR = 0.5  # Detours this large beside a label's own size are no longer a small correction.
@@ -61,7 +66,7 @@ def draw_shots(
     random, counts, weak, end = shot.random, shot.counts, work.weak, len(moves.base)
     for row in range(len(seeds)):
         random[0] = seeds[row]
-        _draw_signs(tables, shot)
+        draw_signs(tables, shot)
         move = background = next_by_intensity(intensities, random, np.int64(0))
         while move < end:
             if kind_of(moves, move) == FLIP:
@@ -163,7 +168,7 @@ def _step(tables: Tables, shot: Shot, effort: Effort, weak: NDArray, move: int, 
 
 
 @helper
-def _draw_signs(tables: Tables, shot: Shot) -> None:
+def draw_signs(tables: Tables, shot: Shot) -> None:
     first, state, biases = len(tables.paulis.tracks) + 1, shot.state, tables.biases
     for position in range(first, first + len(tables.paulis.measured_at)):
         state[position >> 6] |= np.int64(uniform(shot.random) < 0.5) << (position & 63)

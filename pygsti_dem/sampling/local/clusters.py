@@ -4,11 +4,9 @@ import numpy as np
 
 from pygsti_dem.jit import helper, subroutine
 from pygsti_dem.sampling.effort import MAX_DIMENSIONS, Effort
-from pygsti_dem.sampling.moves import kind_of, order_of, slot_of
-from pygsti_dem.sampling.recipes import ROTATION
-from pygsti_dem.sampling.routes import FIRST, PROBE, ROUTES, SECOND, Routes, find_routes
-from pygsti_dem.sampling.shots import DOUBTFUL, Shot
-from pygsti_dem.sampling.span import (
+from pygsti_dem.sampling.local.routes import FIRST, PROBE, ROUTES, SECOND, Routes, find_routes
+from pygsti_dem.sampling.local.shots import DOUBTFUL, Shot
+from pygsti_dem.sampling.local.span import (
     DIMENSIONS,
     EXACT,
     HITS,
@@ -25,7 +23,9 @@ from pygsti_dem.sampling.span import (
     admit,
     member_for,
 )
-from pygsti_dem.sampling.tables import Tables
+from pygsti_dem.sampling.local.tables import Tables
+from pygsti_dem.sampling.moves import kind_of, order_of, slot_of
+from pygsti_dem.sampling.recipes import ROTATION
 
 _FADING = 0.5  # What is left of a pull after one more link.
 

@@ -7,12 +7,12 @@ import numpy as np
 from pygsti_dem.jit import helper, subroutine, trailing_zeros
 from pygsti_dem.sampling.draws import exponential
 from pygsti_dem.sampling.effort import Effort
+from pygsti_dem.sampling.local.routes import COSETS, LEADER, Routes
+from pygsti_dem.sampling.local.shots import MARKED, Shot
+from pygsti_dem.sampling.local.span import KEY, LABEL, MEMBERS, NEXT, PLACE, ROW, TARGET, Cluster
+from pygsti_dem.sampling.local.tables import Factors, LabelTable, Tables
 from pygsti_dem.sampling.moves import order_of, slot_of, values_of
-from pygsti_dem.sampling.routes import COSETS, LEADER, Routes
-from pygsti_dem.sampling.shots import MARKED, Shot
-from pygsti_dem.sampling.span import KEY, LABEL, MEMBERS, NEXT, PLACE, ROW, TARGET, Cluster
 from pygsti_dem.sampling.states import squared
-from pygsti_dem.sampling.tables import Factors, LabelTable, Tables
 
 _UNBOUNDED = 1e30
 

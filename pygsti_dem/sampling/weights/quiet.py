@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, subroutine
-from pygsti_dem.sampling.causes import LARGEST_CHANCE
+from pygsti_dem.sampling.bits import bit, flip_label
+from pygsti_dem.sampling.local.shots import LABEL, MOVE, OPERATOR, SLOT
+from pygsti_dem.sampling.local.tables import Tables
 from pygsti_dem.sampling.moves import interfering_slots, order_of, slot_of, values_of
-from pygsti_dem.sampling.shots import LABEL, MOVE, OPERATOR, SLOT, bit, flip_label
 from pygsti_dem.sampling.states import POWERS_OF_I, squared
-from pygsti_dem.sampling.tables import Tables
+from pygsti_dem.sampling.weights.causes import LARGEST_CHANCE
 
 
 class QuietPass(NamedTuple):

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, subroutine
 from pygsti_dem.sampling.effort import MAX_SATELLITES
-from pygsti_dem.sampling.span import DIMENSIONS, LABEL, MEMBERS, ROW, SATELLITES, TRIPLES, Cluster
-from pygsti_dem.sampling.tables import Factors, LabelTable, SlotPaulis, Tables
+from pygsti_dem.sampling.local.span import DIMENSIONS, LABEL, MEMBERS, ROW, SATELLITES, TRIPLES, Cluster
+from pygsti_dem.sampling.local.tables import Factors, LabelTable, SlotPaulis, Tables
 
 # The entries of `FactorTimeline.counts`. START is the first move of any of the cluster's labels.
 ENTRIES, START, PASS = range(3)

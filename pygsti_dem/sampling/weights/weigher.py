@@ -1,24 +1,28 @@
 """A circuit as independent events, and the weights that turn their shots into the circuit's own."""
 
+import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.events.bitsets import BitSets
-from pygsti_dem.sampling.causes import CauseDrawer, Causes, SlotLabelling, list_causes
-from pygsti_dem.sampling.cluster_weights import cluster_weights, table_pair
 from pygsti_dem.sampling.effort import CLUSTER_SIZE, Effort
-from pygsti_dem.sampling.frontier import Frontier, plan_frontier
-from pygsti_dem.sampling.frontier_weights import MAX_LANES, blank_passes, frontier_weights
-from pygsti_dem.sampling.moves import KIND, NUM_MEMBERS
-from pygsti_dem.sampling.quiet_weights import blank_quiet_pass
-from pygsti_dem.sampling.recipes import FLIP
-from pygsti_dem.sampling.shots import LABEL, MOVE, NO_SLOT, SLOT
-from pygsti_dem.sampling.tables import Tables, Traced, tabulate
-from pygsti_dem.sampling.walk import blank_workspace
+from pygsti_dem.sampling.exact.frontier import Frontier, plan_frontier
+from pygsti_dem.sampling.local.shots import LABEL, MOVE, NO_SLOT, SLOT
+from pygsti_dem.sampling.local.tables import Tables, tabulate
+from pygsti_dem.sampling.local.walk import blank_workspace
+from pygsti_dem.sampling.tracing import Traced
+from pygsti_dem.sampling.weights.causes import CauseDrawer, Causes, SlotLabelling, list_causes
+from pygsti_dem.sampling.weights.exact import blank_passes, frontier_weight, most_updates
+from pygsti_dem.sampling.weights.local import cluster_weights, table_pair
+from pygsti_dem.sampling.weights.quiet import blank_quiet_pass
+from pygsti_dem.sampling.weights.vectors import MAX_LANES
 
-_CHEAP, _AFFORDABLE = 10**6, 5 * 10**7  # Updates of one amplitude, for one exact weight.
+# Updates of one amplitude, for one exact weight. Each step of cluster_size multiplies what is affordable.
+_CHEAP, _GROWTH = 10**6, 2.6
+_REMEMBERED = 4096
 
 
 class WeightedEvents(NamedTuple):
@@ -30,27 +34,34 @@ class WeightedEvents(NamedTuple):
     event_of: NDArray  # By cause, or -1 for one that no event accounts for.
     plan: Frontier | Tables
     effort: Effort
+    updates: float  # Of amplitudes, for one exact weight.
+
+    @property
+    def is_exact(self) -> bool:
+        return isinstance(self.plan, Frontier)
 
     @property
     def affordable_share(self) -> float:
         """Of the sets that cheap weights would all be found for: the share that is worth weighing."""
-        if not isinstance(self.plan, Frontier):
-            return 1.0
-        return max(_CHEAP / max(_cost(self.plan), _CHEAP), 1 / 8)
+        return max(_CHEAP / max(self.updates, _CHEAP), 1 / 8)
 
     def merged(self, new_event: NDArray) -> "WeightedEvents":
         """For weighing sets in which each event stands as its `new_event`, or is left out where that is -1."""
         return self._replace(event_of=np.append(new_event, -1)[self.event_of])
 
 
-def weighted_events(traced: Traced, effort: Effort) -> WeightedEvents:
+def weighted_events(traced: Traced, effort: Effort, *, at_any_cost: bool = False) -> WeightedEvents:
+    """The weights are exact where the circuit is narrow, and that is affordable or wanted `at_any_cost`."""
     trace, plan = traced.trace, plan_frontier(traced, MAX_LANES)
-    if plan is not None and _cost(plan) <= _AFFORDABLE * 2.0 ** min(effort.dimensions - CLUSTER_SIZE, 1):
+    updates = math.inf if plan is None else most_updates(plan)
+    if plan is not None and (
+        at_any_cost or updates <= _CHEAP * _GROWTH ** (effort.dimensions - CLUSTER_SIZE)
+    ):
         labels = trace.slot_labels
         causes = list_causes(traced.moves, SlotLabelling(labels.of_slot, labels.phases, 0 * labels.phases))
         chosen: Frontier | Tables = plan
     else:
-        chosen = tabulate(traced, effort)
+        chosen, updates = tabulate(traced, effort), 0.0
         causes = list_causes(traced.moves, _drawn_labelling(chosen))
     slots = causes.jumps[:, SLOT]
     found = np.where(slots == NO_SLOT, 0, trace.slot_events.of_slot[slots])
@@ -58,12 +69,9 @@ def weighted_events(traced: Traced, effort: Effort) -> WeightedEvents:
     rates = np.bincount(event_of[1:], causes.rates, len(used))[1:]
     # A cluster starts with all its jumps, so fewer further dimensions are needed than in a shot.
     effort = effort._replace(dimensions=max(effort.dimensions - 2, 2))
-    return WeightedEvents(trace.events.take(used[1:]), rates, causes, event_of[1:] - 1, chosen, effort)
-
-
-def _cost(frontier: Frontier) -> float:
-    kinds = frontier.moves.kinds[frontier.moves.kind_of]
-    return float(np.where(kinds[:, KIND] == FLIP, 0, kinds[:, NUM_MEMBERS]) @ frontier.sizes)
+    return WeightedEvents(
+        trace.events.take(used[1:]), rates, causes, event_of[1:] - 1, chosen, effort, updates
+    )
 
 
 def _drawn_labelling(tables: Tables) -> SlotLabelling:
@@ -80,6 +88,8 @@ class Weigher:
         self.model, self.drawer = model, CauseDrawer(model.causes, model.event_of)
         if isinstance(model.plan, Frontier):
             self.passes = blank_passes(model.plan, model.causes)
+            # Most kept shots have the same few sets.
+            self.exact_weight = functools.lru_cache(_REMEMBERED)(self._exact_weight)
         else:
             self.pair, self.space = table_pair(model.plan, model.causes), blank_workspace(model.plan)
             room = len(model.plan.moves.base) + len(model.plan.labels.keys)
@@ -94,9 +104,8 @@ class Weigher:
         drawn = self.drawer.draw([row[row >= 0] for row in sets], rng)
         drawn, factors = self._possible(drawn)
         if isinstance(model.plan, Frontier):
-            return factors * frontier_weights(model.plan, self.passes, causes.jumps, drawn), np.zeros(
-                len(sets), bool
-            )
+            found = [self.exact_weight(tuple(drawn.of(row).tolist())) for row in range(len(sets))]
+            return factors * found, np.zeros(len(sets), bool)
         arguments = (
             self.pair,
             self.space,
@@ -108,6 +117,9 @@ class Weigher:
         )
         weights, doubtful = cluster_weights(*arguments)
         return factors * weights, doubtful
+
+    def _exact_weight(self, causes: tuple[int, ...]) -> float:
+        return frontier_weight(self.model.plan, self.passes, self.model.causes.jumps[list(causes)])
 
     def _possible(self, drawn: BitSets) -> tuple[BitSets, NDArray]:
         """The sets, and the factors for their flips. One that takes two outcomes of a move is emptied."""

@@ -15,7 +15,7 @@ from pygsti_dem import gf2
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.sampling.effort import MAX_DIMENSIONS
 from pygsti_dem.sampling.moves import MoveList, interfering_slots
-from pygsti_dem.sampling.tables import Traced
+from pygsti_dem.sampling.tracing import Traced
 
 # The columns of `Frontier.lives`.
 BIRTH, DEATH, LANE = range(3)
@@ -52,8 +52,8 @@ def plan_frontier(traced: Traced, max_lanes: int = MAX_DIMENSIONS) -> Frontier |
     last_move = np.zeros(len(trace.slot_labels.events), np.int64)
     np.maximum.at(last_move, label, move)
     vectors = [
-        _as_integer(trace.events.of(trace.slot_events.of_slot[first])) << shift
-        | _as_integer(pulled.edges.of(first))
+        gf2.from_bits(trace.events.of(trace.slot_events.of_slot[first])) << shift
+        | gf2.from_bits(pulled.edges.of(first))
         for first in slot[firsts].tolist()
     ]
     dimensions, parts = _shortest_lives(
@@ -71,8 +71,8 @@ def plan_frontier(traced: Traced, max_lanes: int = MAX_DIMENSIONS) -> Frontier |
         moves,
         sizes,
         lives,
-        BitSets.from_lists([_as_list(vector & (1 << shift) - 1) for *_, vector in dimensions]),
-        BitSets.from_lists([_as_list(vector >> shift) for *_, vector in dimensions]),
+        BitSets.from_lists([gf2.to_bits(vector & (1 << shift) - 1) for *_, vector in dimensions]),
+        BitSets.from_lists([gf2.to_bits(vector >> shift) for *_, vector in dimensions]),
         places[trace.slot_labels.of_slot],
         trace.slot_labels.phases,
         pulled.edges,
@@ -80,18 +80,6 @@ def plan_frontier(traced: Traced, max_lanes: int = MAX_DIMENSIONS) -> Frontier |
         trace.slot_events.of_slot,
         trace.events,
     )
-
-
-def _as_integer(bits: NDArray) -> int:
-    return sum(1 << bit for bit in bits.tolist())
-
-
-def _as_list(vector: int) -> list[int]:
-    bits = []
-    while vector:
-        bits.append(vector.bit_length() - 1)
-        vector ^= 1 << bits[-1]
-    return bits
 
 
 def _shortest_lives(

@@ -6,27 +6,17 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from pygsti_dem.engine.trace import Trace
 from pygsti_dem.events.bitsets import BitSets
-from pygsti_dem.program.program import Program
-from pygsti_dem.sampling.drawn_signs import Labelled, draw_random_signs
 from pygsti_dem.sampling.effort import Effort
-from pygsti_dem.sampling.moves import MoveList, interfering_slots, list_moves
-from pygsti_dem.sampling.neighbours import Neighbours, find_neighbours
-from pygsti_dem.sampling.pullback import PulledBack, pull_back
+from pygsti_dem.sampling.local.drawn_signs import Labelled, draw_random_signs
+from pygsti_dem.sampling.local.neighbours import Neighbours, find_neighbours
+from pygsti_dem.sampling.moves import MoveList, interfering_slots
+from pygsti_dem.sampling.pullback import PulledBack
 from pygsti_dem.sampling.recipes import FLIP, ROTATION
+from pygsti_dem.sampling.tracing import Traced
 
 _CERTAIN = 40.0  # An intensity that a move never escapes.
 _SMALLEST_SIZE = 1e-30
-
-
-class Traced(NamedTuple):
-    """A program's moves, and the event, label and pulled-back Pauli of each of their slots."""
-
-    moves: MoveList
-    trace: Trace
-    pulled: PulledBack
-    records: NDArray  # The slot of each record's Z.
 
 
 class SlotPaulis(NamedTuple):
@@ -82,15 +72,6 @@ class Tables(NamedTuple):
     biases: Biases
     event_of: NDArray
     events: BitSets
-
-
-def trace_moves(program: Program) -> Traced:
-    probed, moves, records = list_moves(program)
-    return Traced(moves, Trace(probed), pull_back(probed), records)
-
-
-def build_tables(program: Program, effort: Effort) -> Tables:
-    return tabulate(trace_moves(program), effort)
 
 
 def tabulate(traced: Traced, effort: Effort) -> Tables:

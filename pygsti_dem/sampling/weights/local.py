@@ -10,29 +10,20 @@ from numpy.typing import NDArray
 
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.jit import helper, kernel
-from pygsti_dem.sampling import span
-from pygsti_dem.sampling.amplitudes import weak_values
-from pygsti_dem.sampling.causes import Causes
-from pygsti_dem.sampling.clusters import grow_cluster, start_cluster
+from pygsti_dem.sampling.bits import flip_label
 from pygsti_dem.sampling.effort import MAX_DIMENSIONS, Effort
+from pygsti_dem.sampling.local import span
+from pygsti_dem.sampling.local.amplitudes import weak_values
+from pygsti_dem.sampling.local.clusters import grow_cluster, start_cluster
+from pygsti_dem.sampling.local.routes import add_satellites
+from pygsti_dem.sampling.local.shots import DOUBTFUL, JUMPS, LABEL, NO_SLOT, OPERATOR, SLOT, Shot, clear_shot
+from pygsti_dem.sampling.local.tables import Tables
+from pygsti_dem.sampling.local.walk import LARGE_DETOUR, NO_OPERATOR, Workspace, draw_signs
 from pygsti_dem.sampling.moves import NUM_MEMBERS
-from pygsti_dem.sampling.quiet_weights import QuietPass, quiet_weight
 from pygsti_dem.sampling.recipes import ROTATION
-from pygsti_dem.sampling.routes import add_satellites
-from pygsti_dem.sampling.shots import (
-    DOUBTFUL,
-    JUMPS,
-    LABEL,
-    NO_SLOT,
-    OPERATOR,
-    SLOT,
-    Shot,
-    clear_shot,
-    flip_label,
-)
 from pygsti_dem.sampling.states import squared
-from pygsti_dem.sampling.tables import Tables
-from pygsti_dem.sampling.walk import LARGE_DETOUR, NO_OPERATOR, Workspace, _draw_signs
+from pygsti_dem.sampling.weights.causes import Causes
+from pygsti_dem.sampling.weights.quiet import QuietPass, quiet_weight
 
 _WEAKEST_LINK = 0.02
 
@@ -79,7 +70,7 @@ def cluster_weights(
     groups, shot.random[0] = np.zeros((len(sets.bits), 2), np.int64), seed
     for row in range(count):
         causes = sets.bits[sets.start[row] : sets.start[row + 1]]
-        _draw_signs(tables, shot)
+        draw_signs(tables, shot)
         weights[row] = quiet_weight(tables, quiet, shot.state, jumps, causes)
         _load(tables, shot, jumps, causes)
         _group(tables, shot, groups)

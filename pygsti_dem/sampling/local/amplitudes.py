@@ -9,23 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, subroutine
-from pygsti_dem.sampling import shots, span
+from pygsti_dem.sampling.bits import bit, flip_label, holds
 from pygsti_dem.sampling.effort import MAX_DIMENSIONS, MAX_SATELLITES
 from pygsti_dem.sampling.kraus import MAX_GENERATORS
-from pygsti_dem.sampling.moves import order_of, slot_of, values_of
-from pygsti_dem.sampling.shots import (
-    BRANCH,
-    JUMPS,
-    MOVE,
-    NO_SLOT,
-    OPERATOR,
-    SLOT,
-    Shot,
-    bit,
-    flip_label,
-    holds,
+from pygsti_dem.sampling.local import shots, span
+from pygsti_dem.sampling.local.shots import BRANCH, JUMPS, MOVE, NO_SLOT, OPERATOR, SLOT, Shot
+from pygsti_dem.sampling.local.span import DIMENSIONS, PLACE, ROW, SATELLITES, TARGET, TRIPLES, Cluster
+from pygsti_dem.sampling.local.tables import Tables
+from pygsti_dem.sampling.local.timeline import (
+    ENTRIES,
+    PASS,
+    START,
+    FactorTimeline,
+    blank_timeline,
+    list_factors,
 )
-from pygsti_dem.sampling.span import DIMENSIONS, PLACE, ROW, SATELLITES, TARGET, TRIPLES, Cluster
+from pygsti_dem.sampling.moves import order_of, slot_of, values_of
 from pygsti_dem.sampling.states import (
     POWERS_OF_I,
     SIGNS,
@@ -35,8 +34,6 @@ from pygsti_dem.sampling.states import (
     apply_within,
     squared,
 )
-from pygsti_dem.sampling.tables import Tables
-from pygsti_dem.sampling.timeline import ENTRIES, PASS, START, FactorTimeline, blank_timeline, list_factors
 
 
 class Amplitudes(NamedTuple):

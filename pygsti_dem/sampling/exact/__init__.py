@@ -1,0 +1,1 @@
+"""Shots of a narrow circuit, in which all interference is summed."""

@@ -1,0 +1,1 @@
+"""Shots of a wide circuit, in which faults interfere within local clusters."""

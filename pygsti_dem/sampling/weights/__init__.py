@@ -1,0 +1,1 @@
+"""The weight that interference gives to a set of independent faults."""
