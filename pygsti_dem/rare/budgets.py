@@ -33,8 +33,12 @@ def blame_events(events: BitSets, num_detectors: int) -> Blame:
     return Blame(names, scipy.sparse.eye_array(events.num_sets, format="csr"))
 
 
-def blame_terms(events: BitSets, trace: Trace) -> Blame:
-    """As in `EventModel.explain`, each term gets half of its interference with each other one."""
+def blame_terms(events: BitSets, trace: Trace, *, splits_events: bool) -> Blame:
+    """As in `EventModel.explain`, each term gets half of its interference with each other one.
+
+    With `splits_events`, each event has one column for its stochastic terms and then one for its rotations,
+    since only those gain from interference with other events.
+    """
     program, terms = trace.program, list_terms(trace)
     added = program.rates[terms.parameter] * terms.factor
     totals = sum_terms(trace, program.rates).amplitudes[trace.slot_labels.of_slot[terms.first]]
@@ -43,16 +47,19 @@ def blame_terms(events: BitSets, trace: Trace) -> Blame:
     event = pd.Index(hashes_of(events)).get_indexer(hashes_of(trace.events))[
         trace.slot_events.of_slot[terms.first]
     ]
+    count = events.num_sets
+    if splits_events:
+        event, count = 2 * event + (terms.sector == H), 2 * count
     cause, event, signed, sizes = (
         part[(event >= 0) & (sizes > 0)] for part in (terms.parameter, event, signed, sizes)
     )
     # An event whose terms cancel happens only after other errors have changed their signs.
-    is_cancelled = np.bincount(event, signed - _CANCELLED * sizes, events.num_sets) < 0
+    is_cancelled = np.bincount(event, signed - _CANCELLED * sizes, count) < 0
     amounts = np.where(is_cancelled[event], sizes, signed)
     amounts = amounts / np.bincount(event, amounts)[event]
-    unfed = np.setdiff1d(np.arange(events.num_sets), event)
+    unfed = np.setdiff1d(np.arange(count), event)
     entries = np.append(cause, np.full(len(unfed), len(program.rates))), np.append(event, unfed)
-    shape = (len(program.rates) + 1, events.num_sets)
+    shape = (len(program.rates) + 1, count)
     parts = scipy.sparse.csr_array((np.append(amounts, np.ones(len(unfed))), entries), shape)
     used = np.flatnonzero(np.diff(parts.indptr))
     return Blame(_names(trace, used), parts[used])

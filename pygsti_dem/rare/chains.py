@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pygsti_dem.rare.fault_sets import draw_sets, mean_presence
+from pygsti_dem.rare.fault_sets import count_fired, draw_sets, mean_presence
 from pygsti_dem.rare.faults import FaultTable, chances, hazards, log_slopes
 from pygsti_dem.rare.judging import Judge, OutOfTimeError
 from pygsti_dem.rare.ladders import Ladder, without_fatal
@@ -40,7 +40,7 @@ class Chain(NamedTuple):
     generation: int
     log_failing: NDArray
     log_kept: NDArray
-    excess: NDArray  # By event: the derivative of the logarithm of the rate by that of the event's.
+    excess: NDArray  # By column of the `Blame`: the power of its rate that the failures go as.
     families: float
     stale_share: float
     size: int
@@ -91,14 +91,14 @@ class ChainRunner:
             generation=generation,
             log_failing=np.array(logs)[:, 0],
             log_kept=np.array(logs)[:, 1],
-            excess=self._by_rate(self._excess(last, kept)),
+            excess=self._excess(last, kept),
             families=failing.families() if failing else 0.0,
             stale_share=failing.stale_share() if failing else 0.0,
             size=size,
             shots=self.judge.shots,
         )
         if self.weigher:
-            chain = self._weighed(chain, failing, kept, math.ceil(effort / _STEPS_PER_WEIGHING))
+            chain = self._weighed(self.weigher, chain, failing, kept, effort)
         return chain._replace(discards=self._discards(chain)) if self.mover.is_postselected else chain
 
     def _start(self, size: int, effort: float) -> tuple[Population | None, Population]:
@@ -129,31 +129,33 @@ class ChainRunner:
         return _Parts(parts, np.logaddexp.reduce([log for _, log in parts], initial=-np.inf), log_kept)
 
     def _excess(self, last: _Parts, kept: Population) -> NDArray:
-        rates, found = self.job.table.rates, WeightedSum(self.mover, None)
-        for sets, log in last.failing:
-            found.add(sets, math.exp(log - last.log_failing))
-        usual = chances(rates, 1.0)
+        rates, excess = self.job.table.rates, -chances(self.job.table.rates, 1.0)
         if self.mover.is_postselected:
-            usual = mean_presence(kept.sets, np.ones(len(kept.sets)), len(rates)) + chances(
-                self.fatal_rates, 1.0
-            )
-        return found.presence - usual
+            excess = -mean_presence(kept.sets, len(rates)) - chances(self.fatal_rates, 1.0)
+        for sets, log in last.failing:
+            excess += math.exp(log - last.log_failing) * mean_presence(sets, len(rates))
+        return (excess * log_slopes(rates, 1.0)).astype(np.float32)
 
     def _discards(self, chain: Chain) -> tuple[float, float]:
-        table = self.job.table
-        is_rare = self.weigher and table.rates[~self.mover.is_silent].sum() < _COMMON_DISCARDS
-        plain = WeightedSum(self.mover, self.weigher if is_rare else None)
-        plain.add(self.mover.draw(chain.size * (1 if is_rare else 16), hazards(table.rates, 1.0)), 1.0)
-        if is_rare or not self.weigher:
-            return plain.discarded * plain.count, plain.total * plain.count
-        # The weights average 1, and those of the kept shots are known already, and vary far less.
-        kept = (1 - plain.discarded) * math.exp(chain.log_kept[-1] - chain.log_kept[-2])
-        return max(1 - kept, 0) * plain.count, plain.count
+        mover, table = self.mover, self.job.table
+        sets = mover.draw(16 * chain.size, hazards(table.rates, 1.0))
+        kept = float(np.count_nonzero(count_fired(table, sets) == 0))
+        if not self.weigher:
+            return len(sets) - kept, len(sets)
+        if table.rates[~mover.is_silent].sum() > _COMMON_DISCARDS:
+            # The weights average 1, and those of the kept shots are known already, and vary far less.
+            return max(len(sets) - kept * math.exp(chain.log_kept[-1] - chain.log_kept[-2]), 0), len(sets)
+        plain = WeightedSum(mover, self.weigher)
+        plain.add(sets[: chain.size], 1.0)
+        return plain.discarded * plain.count, plain.total * plain.count
 
-    def _weighed(self, chain: Chain, failing: Population | None, kept: Population, rounds: int) -> Chain:
+    def _weighed(
+        self, weigher: Weigher, chain: Chain, failing: Population | None, kept: Population, effort: float
+    ) -> Chain:
         """The chain with one more rung, at which faults interfere."""
         mover, reference = self.mover, chain.log_failing[-1] if chain.log_failing[-1] > -np.inf else 0.0
-        found, usual = WeightedSum(mover, self.weigher), WeightedSum(mover, self.weigher)
+        found, usual = WeightedSum(mover, weigher), WeightedSum(mover, weigher)
+        rounds = math.ceil(effort / _STEPS_PER_WEIGHING)
         for _ in range(rounds):
             for group in self._moving(failing, kept):
                 group.move()
@@ -170,7 +172,7 @@ class ChainRunner:
             return chain._replace(
                 log_failing=np.append(chain.log_failing, reference + np.log(found.total)),
                 log_kept=np.append(chain.log_kept, chain.log_kept[-1] + np.log(usual.total)),
-                excess=self._by_rate(found.share(found.presence) - usual.share(usual.presence)),
+                excess=np.asarray(found.share(found.presence) - usual.share(usual.presence), np.float32),
                 shots=self.judge.shots,
                 heaviest=float(found.share(found.heaviest)),
                 affected=float(found.share(found.affected)),
@@ -179,6 +181,3 @@ class ChainRunner:
     def _moving(self, failing: Population | None, kept: Population) -> list[Population]:
         """Without postselection every set is kept, and their chance is known."""
         return [group for group in (failing, kept if self.mover.is_postselected else None) if group]
-
-    def _by_rate(self, excess: NDArray | float) -> NDArray:
-        return (excess * log_slopes(self.job.table.rates, 1.0)).astype(np.float32)

@@ -60,7 +60,6 @@ def count_fired(table: FaultTable, sets: NDArray) -> NDArray:
     return np.unpackbits(fired, axis=1).sum(axis=1, dtype=np.int64)
 
 
-def mean_presence(sets: NDArray, weights: NDArray, num_events: int) -> NDArray:
-    """By event: the summed weight of the sets that hold it, over the number of sets."""
-    rows, columns = np.nonzero(sets >= 0)
-    return np.bincount(sets[rows, columns], weights[rows], num_events) / max(len(sets), 1)
+def mean_presence(sets: NDArray, num_events: int) -> NDArray:
+    """By event: the share of the sets that hold it."""
+    return np.bincount(sets[sets >= 0], minlength=num_events) / len(sets)

@@ -35,12 +35,11 @@ class RareModel(NamedTuple):
     def for_decoding(self, decoding: Decoding) -> "RareModel":
         """The model with those events merged that this decoder cannot tell apart."""
         table, shares = pruned(self.table, decoding)
+        if not self.weighted:
+            return self._replace(table=table, blame=self.blame._replace(parts=self.blame.parts @ shares))
         merged = np.full(shares.shape[0], -1)
         merged[np.diff(shares.indptr) > 0] = shares.indices
-        blame = self.blame._replace(parts=self.blame.parts @ shares)
-        return self._replace(
-            table=table, blame=blame, weighted=self.weighted and self.weighted.merged(merged)
-        )
+        return self._replace(table=table, weighted=self.weighted.merged(merged))
 
 
 def build_models(plan: SweepPlan, points: list[Point]) -> list[RareModel]:
@@ -74,6 +73,9 @@ def _model(job: SamplingJob, plan: SweepPlan, point: Point) -> RareModel:
         raise ValueError(
             "There is no observable, so no shot can fail. Add OBSERVABLE_INCLUDE to the circuit."
         )
-    blame = blame_terms(events, Trace(program)) if program else blame_events(events, len(job.postselected))
+    if program:
+        blame = blame_terms(events, Trace(program), splits_events=weighted is not None)
+    else:
+        blame = blame_events(events, len(job.postselected))
     table = fault_table(events, probabilities, job.postselected, num_observables)
     return RareModel(table, blame, weighted, job.decodings, job.labels, job.details)

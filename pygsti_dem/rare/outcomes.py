@@ -37,14 +37,14 @@ def estimate(model: RareModel, decoding: Decoding, goal: Goal, settings: RunSett
     labels = model.labels | {"decoder": decoding.decoder.name, "priors": decoding.priors_name}
     if "sampler" in model.details:
         labels["sampler"] = model.details["sampler"]
-    model = model.for_decoding(decoding)
+    whole, model = model, model.for_decoding(decoding)
     strengths, chains, shots = _run(model, decoding, goal, settings)
     pooled = Pooled(chains)
     rate = pooled.interval(goal.confidence)
     if rate[0] == 0 and len(strengths) == 1 and not model.table.is_postselected.any():
         rate = intervals.binomial(0, shots, goal.confidence)
     is_trusted = _report_doubts(pooled, model.labels)
-    _report_long_routes(model, pooled)
+    _report_long_routes(whole, pooled)
     results = {"converged": is_trusted, "shots": shots} | _rates(model, rate, chains, goal.confidence)
     curve = _curve(model, strengths, chains, rate, goal.confidence)
     results["seconds"] = time.monotonic() - began
@@ -69,8 +69,9 @@ def _report_long_routes(model: RareModel, pooled: Pooled) -> None:
     if not model.weighted or model.weighted.is_exact or not pooled.rate > 0:
         return
     excess = pooled.failing @ np.array([chain.excess for chain in pooled.chains])
+    postselected = excess.reshape(-1, 2)[~model.table.is_silent()].sum()
     factor = pooled.rate / Pooled(pooled.chains, -2).rate
-    if excess[~model.table.is_silent()].sum() > excess.sum() / 2 and abs(factor - 1) > _SOME_INTERFERENCE:
+    if postselected > excess.sum() / 2 and abs(factor - 1) > _SOME_INTERFERENCE:
         problem = (
             f"Interference multiplies this postselected rate by {factor:.2g}, but the circuit is too wide to "
             "sum all of it, so the true rate may be twice as high or more. Check a smaller circuit of the same "

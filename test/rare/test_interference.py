@@ -45,6 +45,20 @@ def test_seven_routes_to_a_logical_error_add_as_amplitudes(method):
     assert table.budget().exponent.sum() == pytest.approx(3, rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:Interference multiplies")
+def test_the_budget_credits_interference_to_the_rotations(method):
+    """Three pairs of rotations complete each flip, so the rate is 49 h**6 + 63 h**4 s + 21 h**2 s**2 + 7 s**3.
+
+    With s = h**2, the flips have half of each event's rate but (63 + 2 * 21 + 3 * 7) / (3 * 140) of the blame.
+    """
+    h = 0.003
+    circuit = stim.Circuit(STEANE.format(h=f"{h},S(Z)={h**2}"))
+    table = rare_error_rate(circuit, sampler="circuit", postselect="all", precision=0.15, seed=0)
+    budget = table.budget("sector")
+    assert agrees(table, 140 * h**6) and budget.exponent.sum() == pytest.approx(3, rel=0.01)
+    assert abs(budget.share["S"] - 0.3) < 4 * budget.share_stderr["S"] < 0.05
+
+
 def weighted_histories(circuit, noise, shots):
     """The mean weight of the shots with each history, and its standard error."""
     model = weigher.weighted_events(
@@ -52,7 +66,7 @@ def weighted_histories(circuit, noise, shots):
     )
     sets = np.full((shots, len(model.rates)), -1, np.int32)
     draw_sets(hazards(model.rates, 1.0), False, np.zeros(1, np.uint64), sets)
-    found, _ = weigher.Weigher(model)(sets, np.random.default_rng(0))
+    found = weigher.Weigher(model)(sets, np.random.default_rng(0)).weights
     histories = np.bitwise_xor.reduce(np.append(model.events.totals(1 << model.events.bits), 0)[sets], axis=1)
     size = 2 ** (circuit.num_detectors + circuit.num_observables)
     return np.bincount(histories, found, size) / shots, np.sqrt(

@@ -1,7 +1,6 @@
 """A circuit as independent events, and the weights that turn their shots into the circuit's own."""
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +31,7 @@ class WeightedEvents(NamedTuple):
     rates: NDArray
     causes: Causes
     event_of: NDArray  # By cause, or -1 for one that no event accounts for.
+    fault_of: NDArray  # By cause: twice its event before any merging, plus 1 if it is coherent. Or below 0.
     plan: Frontier | Tables
     effort: Effort
     updates: float  # Of amplitudes, for one exact weight.
@@ -50,28 +50,38 @@ class WeightedEvents(NamedTuple):
         return self._replace(event_of=np.append(new_event, -1)[self.event_of])
 
 
+class Weighed(NamedTuple):
+    weights: NDArray
+    is_doubtful: NDArray  # Whether a set passed the limits of the method.
+    faults: BitSets  # What happened in each set, as in `WeightedEvents.fault_of`.
+
+
 def weighted_events(traced: Traced, effort: Effort, *, at_any_cost: bool = False) -> WeightedEvents:
     """The weights are exact where the circuit is narrow, and that is affordable or wanted `at_any_cost`."""
-    trace, plan = traced.trace, plan_frontier(traced, MAX_LANES)
-    updates = math.inf if plan is None else most_updates(plan)
-    if plan is not None and (
-        at_any_cost or updates <= _CHEAP * _GROWTH ** (effort.dimensions - CLUSTER_SIZE)
-    ):
-        labels = trace.slot_labels
+    plan, updates = _choose_plan(traced, effort, at_any_cost)
+    trace, labels = traced.trace, traced.trace.slot_labels
+    if isinstance(plan, Frontier):
         causes = list_causes(traced.moves, SlotLabelling(labels.of_slot, labels.phases, 0 * labels.phases))
-        chosen: Frontier | Tables = plan
     else:
-        chosen, updates = tabulate(traced, effort), 0.0
-        causes = list_causes(traced.moves, _drawn_labelling(chosen))
+        causes = list_causes(traced.moves, _drawn_labelling(plan))
     slots = causes.jumps[:, SLOT]
     found = np.where(slots == NO_SLOT, 0, trace.slot_events.of_slot[slots])
-    used, event_of = np.unique(np.append(0, found), return_inverse=True)
-    rates = np.bincount(event_of[1:], causes.rates, len(used))[1:]
+    used, position = np.unique(np.append(0, found), return_inverse=True)
+    rates, event_of = np.bincount(position[1:], causes.rates, len(used))[1:], position[1:] - 1
+    fault_of = 2 * event_of + (causes.jumps[:, LABEL] > 0)
     # A cluster starts with all its jumps, so fewer further dimensions are needed than in a shot.
     effort = effort._replace(dimensions=max(effort.dimensions - 2, 2))
     return WeightedEvents(
-        trace.events.take(used[1:]), rates, causes, event_of[1:] - 1, chosen, effort, updates
+        trace.events.take(used[1:]), rates, causes, event_of, fault_of, plan, effort, updates
     )
+
+
+def _choose_plan(traced: Traced, effort: Effort, at_any_cost: bool) -> tuple[Frontier | Tables, float]:
+    if (frontier := plan_frontier(traced, MAX_LANES)) is not None:
+        updates = most_updates(frontier)
+        if at_any_cost or updates <= _CHEAP * _GROWTH ** (effort.dimensions - CLUSTER_SIZE):
+            return frontier, updates
+    return tabulate(traced, effort), 0.0
 
 
 def _drawn_labelling(tables: Tables) -> SlotLabelling:
@@ -98,25 +108,18 @@ class Weigher:
             )
             self.quiet = blank_quiet_pass(model.plan, self.space.shot.state)
 
-    def __call__(self, sets: NDArray, rng: np.random.Generator) -> tuple[NDArray, NDArray]:
-        """For rows of events, padded with -1: their weights, and whether each passed the limits of the method."""
-        model, causes = self.model, self.model.causes
-        drawn = self.drawer.draw([row[row >= 0] for row in sets], rng)
-        drawn, factors = self._possible(drawn)
-        if isinstance(model.plan, Frontier):
-            found = [self.exact_weight(tuple(drawn.of(row).tolist())) for row in range(len(sets))]
-            return factors * found, np.zeros(len(sets), bool)
-        arguments = (
-            self.pair,
-            self.space,
-            self.quiet,
-            model.effort,
-            causes.jumps,
-            drawn,
-            int(rng.integers(2**63)),
-        )
-        weights, doubtful = cluster_weights(*arguments)
-        return factors * weights, doubtful
+    def __call__(self, sets: NDArray, rng: np.random.Generator) -> Weighed:
+        """`sets` has rows of events, padded with -1."""
+        model = self.model
+        drawn, factors = self._possible(self.drawer.draw([row[row >= 0] for row in sets], rng))
+        if model.is_exact:
+            weights = np.array([self.exact_weight(tuple(drawn.of(row).tolist())) for row in range(len(sets))])
+            is_doubtful = np.zeros(len(sets), bool)
+        else:
+            spaces, seed = (self.pair, self.space, self.quiet), int(rng.integers(2**63))
+            weights, is_doubtful = cluster_weights(*spaces, model.effort, model.causes.jumps, drawn, seed)
+        faults = BitSets(drawn.start, model.fault_of[drawn.bits])
+        return Weighed(factors * weights, is_doubtful, faults.where(faults.bits >= 0))
 
     def _exact_weight(self, causes: tuple[int, ...]) -> float:
         return frontier_weight(self.model.plan, self.passes, self.model.causes.jumps[list(causes)])
