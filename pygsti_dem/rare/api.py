@@ -70,7 +70,8 @@ def rare_error_rate(
     cluster_size
         With ``sampler="circuit"``: as for `compile_sampler`, but 12 by default under postselection.
     max_seconds
-        The time for the whole call, which its rows share. Compiling kernels for first use is not counted.
+        The time for the whole call, which its rows share. Compiling kernels for first use is not counted,
+        and building the models is never cut short.
     precision
         Stop once the interval is within this share of the rate: 0.2 is ±20%.
     max_shots

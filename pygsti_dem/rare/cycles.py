@@ -12,11 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem import gf2
+from pygsti_dem.arguments import check_limit
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.jit import helper, kernel, trailing_zeros
 from pygsti_dem.rare.faults import FaultTable
 from pygsti_dem.sampling.bits import bit
 from pygsti_dem.sampling.draws import exponential, uniform
+
+MAX_TIED_DETECTORS = 30_000  # Elimination takes memory as their square.
 
 
 class Cycles(NamedTuple):
@@ -32,6 +35,7 @@ def cycles_of(table: FaultTable, held: NDArray) -> Cycles:
     is_tied = ~table.is_silent()
     events = table.events.where(held[table.events.bits] & np.repeat(is_tied, np.diff(table.events.start)))
     used, bits = np.unique(events.bits, return_inverse=True)
+    check_limit(len(used), MAX_TIED_DETECTORS, "detectors in or beside `postselect`", "Use fewer rounds.")
     return Cycles(BitSets(events.start, bits.astype(np.int32)), table.rates * is_tied, len(used))
 
 

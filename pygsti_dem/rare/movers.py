@@ -17,7 +17,7 @@ from pygsti_dem.rare.walks import ALL_DETECTORS, NO_DETECTORS, POSTSELECTED
 from pygsti_dem.rare.windows import redraw_windows, timeline
 
 _CYCLES = 8  # For one move. Near a threshold, a kept set forgets its start in about twice as many.
-_MOVES_AT_ONCE = 2**17
+_WORK_AT_ONCE = 2**17
 _DRAWN_AT_ONCE = 2**22
 
 
@@ -73,8 +73,9 @@ class Mover:
         sets = sets.copy()
         if self.is_postselected:
             running = spare_hazards(cycles, strength)
-            for part in self._batches(len(sets), moves * self.capacity):
-                redraw_cycles(cycles, running, moves * _CYCLES, self.draft.random, sets[part])
+            for _ in range(moves):
+                for part in self._batches(len(sets), self.capacity * (1 + cycles.num_bits // 256)):
+                    redraw_cycles(cycles, running, _CYCLES, self.draft.random, sets[part])
         return sets
 
     def redrawn(self, sets: NDArray, strength: float, window: float) -> tuple[NDArray, NDArray]:
@@ -91,8 +92,8 @@ class Mover:
             )
         return sets, changed
 
-    def _batches(self, count: int, moves: int) -> Iterator[slice]:
-        batch = max(1, _MOVES_AT_ONCE // moves)
+    def _batches(self, count: int, work_each: int) -> Iterator[slice]:
+        batch = max(1, _WORK_AT_ONCE // work_each)
         for start in range(0, count, batch):
             self.judge.check_time()
             yield slice(start, start + batch)

@@ -30,6 +30,14 @@ def test_cultivation_has_its_exact_rate(injection, exact, independent, discards)
     assert abs(table.discard_rate[0] - discards) < width < 0.05
 
 
+def test_too_much_postselection_is_refused():
+    dem = stim.DetectorErrorModel(
+        "error(0.01) D0 L0 \n repeat 30001 { \n error(0.01) D0 D1 \n shift_detectors 1 \n }"
+    )
+    with pytest.raises(ValueError, match="beside `postselect`.*30,000"):
+        rare_error_rate(dem, postselect="all")
+
+
 MEMORY = stim.Circuit.generated("repetition_code:memory", distance=4, rounds=2)
 NOISE = {"CX": {"H(XI)": 0.004, "H(XX)": 0.004, "H(IX)": 0.004, "H(ZI)": 0.05, "S(XI)": 1e-5}}
 OPTIONS = {"sampler": "circuit", "postselect": "all", "precision": 0.3, "seed": 0}
