@@ -129,9 +129,9 @@ def test_work_grows_linearly_with_rounds(monkeypatch):
     lengths = []
 
     def measured(*args):
-        tape, crossings = regions.find_regions(*args)
-        lengths.append(len(tape))
-        return tape, crossings
+        found = regions.find_regions(*args)
+        lengths.append(len(found.tape))
+        return found
 
     monkeypatch.setattr(decay, "find_regions", measured)
     noise = NoiseModel({"CX": random_terms(np.random.default_rng(1), 2, 1e-3), "measure": DAMPING})

@@ -13,8 +13,7 @@ from pygsti_dem.engine.folding.pumps import Pump, slot_at
 from pygsti_dem.engine.folding.shortening import Unproved
 from pygsti_dem.engine.leading_order import Sums, event_probabilities
 from pygsti_dem.engine.sign_decay.decay import faded_rates
-from pygsti_dem.engine.sign_decay.regions import HIT, SITE
-from pygsti_dem.engine.sign_decay.replay import Replayed
+from pygsti_dem.engine.sign_decay.tape import HIT, SITE
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.program.shapes import A, C
 
@@ -55,32 +54,28 @@ class Drift:
         """By event, and the blocks of each pump that moves, by the id of its run."""
         ageing, label_events, blocks = self._ageing, self._trace.slot_labels.events, {}
         label_owners = self._owners[label_events]
-        final, is_final = Replayed(*np.zeros((2, len(label_events)))), np.zeros(len(label_events), np.bool_)
+        final, is_final = np.zeros_like(ageing.replay.totals), np.zeros(len(label_events), np.bool_)
         at = None
         for leap in ageing.leaps:
             ageing.run(at, leap.start)
             at, pump = leap.start, leap.pump
             totals, orbit = (
-                [total.copy() for total in ageing.replay.totals],
+                ageing.replay.totals.copy(),
                 ageing.new_orbit(leap, is_exact=self._is_exact),
             )
             if pump.moves:
                 # The events up to the window's come before any copy.
                 ageing.run(at, pump.end)
                 is_new = (label_owners >= 0) & (label_owners < pump.end.detectors) & ~is_final
-                final.powers[is_new], final.changes[is_new] = (
-                    total[is_new] for total in ageing.replay.totals
-                )
+                final[:, is_new] = ageing.replay.totals[:, is_new]
                 is_final |= is_new
                 blocks[id(pump.run)] = self._blocks(leap, orbit)
             ageing.restore(leap, ageing.advance(leap, orbit, pump.extra), totals)
         ageing.run(at, None)
-        final.powers[~is_final], final.changes[~is_final] = (
-            total[~is_final] for total in ageing.replay.totals
-        )
+        final[:, ~is_final] = ageing.replay.totals[:, ~is_final]
         return self._faded(self._sums, label_events, self._is_chosen, final), blocks
 
-    def _faded(self, sums: Sums, label_events: NDArray, is_chosen: NDArray, totals: Replayed) -> NDArray:
+    def _faded(self, sums: Sums, label_events: NDArray, is_chosen: NDArray, totals: NDArray) -> NDArray:
         return event_probabilities(
             label_events, sums, *faded_rates(sums, label_events, is_chosen, totals), self._resum
         )
@@ -94,12 +89,15 @@ class Drift:
         label_events = np.searchsorted(events, self._trace.slot_labels.events[labels])
 
         def probabilities_at(age: int) -> NDArray:
-            ageing.load(leap, ageing.advance(leap, orbit, age))
-            totals.powers[labels] = totals.changes[labels] = 0
-            ageing.run(leap.start, pump.end)
-            return self._faded(
-                sums, label_events, is_chosen, Replayed(totals.powers[labels], totals.changes[labels])
-            )
+            state = ageing.advance(leap, orbit, age)
+            totals[:, labels] = 0
+            if self._is_exact and age < pump.extra:
+                ageing.advance(leap, orbit, age + 1)  # One true step, which is also the start of this replay.
+                ageing.run(leap.end, pump.end)
+            else:
+                ageing.load(leap, state)
+                ageing.run(leap.start, pump.end)
+            return self._faded(sums, label_events, is_chosen, totals.take(labels, axis=1))
 
         if self._is_exact:
             counts, values = (

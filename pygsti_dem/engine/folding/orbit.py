@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 MAX_STEPS = 30_000
 _USUAL_STALLS, _USUAL_REFUSALS = 30, 12
+_LONG_STREAK = 50  # After so many jumps kept in a row, earlier refusals say nothing of a spiral.
 _TOLERANCE = 5e-5  # Of one jump, relative to each value.
 _FLOOR = 1e-3  # A value below this share of the largest of its kind is measured against that share.
 
@@ -19,16 +20,25 @@ class Orbit:
     """`state` after `age` steps. `kinds` splits it into values of like size.
 
     A jump extends each value's last change as a geometric series. A few true steps follow it, and it is kept
-    only if their change is the one foreseen. With `is_exact` there are no jumps.
+    only if their change is the one foreseen. With `is_exact` there are no jumps. A value below its `floor` is
+    measured against that.
     """
 
     def __init__(
-        self, step: Callable[[NDArray], NDArray], state: NDArray, kinds: Sequence[slice], *, is_exact: bool
+        self,
+        step: Callable[[NDArray], NDArray],
+        state: NDArray,
+        kinds: Sequence[slice],
+        *,
+        is_exact: bool,
+        floor: NDArray | float = 0,
     ) -> None:
         self._step, self._kinds, self._is_exact = step, kinds, is_exact
         self.state, self.age = state, 0
         self._change, self._log_ratio, self._floor = np.zeros((3, len(state)))
+        self._floor += floor
         self._jump, self._refusals, self._stalls, self._steps = 2.0, 0, 0, 0
+        self._streak = self._forgiven = 0
 
     def advance(self, age: int) -> NDArray:
         while self.age < age:
@@ -40,7 +50,7 @@ class Orbit:
             elif jump < 2 or self.age < 4:
                 self._walk(min(settling, age - self.age))
                 self._jump = max(self._jump, float(settling))
-            elif not self._try(jump, settling) and self._refusals > _USUAL_REFUSALS:
+            elif not self._try(jump, settling) and self._refusals - self._forgiven > _USUAL_REFUSALS:
                 self._walk(
                     min(self._steps // 3, age - self.age)
                 )  # Values that spiral in have to be waited for.
@@ -71,6 +81,9 @@ class Orbit:
             self._jump = max(jump * growth, self._jump if growth >= 1 else 0)
         else:
             self._jump, self._refusals = jump * growth, self._refusals + 1
+        self._streak = self._streak + 1 if error <= 1 else 0
+        if self._streak >= _LONG_STREAK:
+            self._forgiven = self._refusals
         return bool(error <= 1)
 
     def _stepped(self, state: NDArray, count: int) -> tuple[NDArray, NDArray, NDArray]:

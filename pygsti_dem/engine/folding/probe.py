@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pygsti_dem.engine.folding.ageing import Ageing
 from pygsti_dem.engine.folding.pumps import Pump, repeats_of
 from pygsti_dem.engine.leading_order import Sums
+from pygsti_dem.engine.sign_decay.decay import faded_rates
 from pygsti_dem.engine.sign_decay.probe import (
     PROBES,
     Effect,
@@ -54,7 +55,9 @@ def folded_effect(
     probes = np.array([bit for bit, _ in copies])
     is_chosen = labels_feeding(trace, probes)
     labels = np.flatnonzero(is_chosen)
-    feeds = trace.feeds[:, trace.slot_labels.events[labels]][probes].toarray()
+    events, label_events = np.unique(trace.slot_labels.events[labels], return_inverse=True)
+    feeds, fed = trace.feeds[:, events][probes].toarray(), sums.take(labels, events)
+    plain = np.bincount(label_events, powers[labels], len(events)) + fed.linear()
     ageing = Ageing(trace, rates, sums, is_chosen, pumps, owners)
     ageing.find_leaps()
     by_ages = collections.defaultdict(list)
@@ -63,11 +66,10 @@ def folded_effect(
     faded, replay = exposures.plain[probes], ageing.replay
     for ages, items in sorted(by_ages.items()):
         replay.values[:] = replay.blank_values
-        replay.totals.powers[labels] = replay.totals.changes[labels] = 0
+        replay.totals[:, labels] = 0
         ageing.run_aged(None, None, {id(pump.run): age for pump, age in zip(pumps, ages, strict=True)})
-        faded[items] += feeds[items] @ (
-            replay.totals.powers[labels] - powers[labels] + replay.totals.changes[labels]
-        )
+        faded_powers, linear = faded_rates(fed, label_events, is_chosen[labels], replay.totals[:, labels])
+        faded[items] += feeds[items] @ (np.bincount(label_events, faded_powers, len(events)) + linear - plain)
     names = [bit_names([_long_index(copy, repeats)], num_detectors + num_skipped(repeats)) for copy in copies]
     return Effect.largest(exposures, probes, faded, names)
 

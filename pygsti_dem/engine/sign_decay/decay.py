@@ -8,10 +8,15 @@ from numpy.typing import NDArray
 from pygsti_dem.engine.leading_order import ROUND_OFF, Sums
 from pygsti_dem.engine.sign_decay.plan import make_plan
 from pygsti_dem.engine.sign_decay.regions import MAX_SITE_QUBITS, Crossing, find_regions, site_masks
-from pygsti_dem.engine.sign_decay.replay import Replay, Replayed
+from pygsti_dem.engine.sign_decay.replay import CHANGES, POWERS, TILTS, Replay
 from pygsti_dem.engine.sign_decay.stabilizers import hash_z_parts, z_words
+from pygsti_dem.engine.sign_decay.tilts import find_needs
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.program.program import Program
+
+_LEAST_SHARE = 1e-4  # Of an event's mean rate, that the tilt leaves.
+_TURNED_BACK = 2 * (np.pi / 4) ** 2
+_MOST_UNDONE = 0.5 - 1e-6  # Undoing a probability any nearer a half would magnify its round-off.
 
 
 def is_too_wide(program: Program) -> bool:
@@ -49,16 +54,30 @@ def prepare_replay(
         trace, rates, np.flatnonzero(is_needed), is_chosen, hash_z_parts(program, reset_words, is_needed)
     )
     masks = site_masks(program.shapes)
-    tape, crossings = find_regions(program, plan, masks, reset_words, pauses)
-    return Replay(trace, rates, sums.amplitudes, is_chosen, plan, masks, tape), crossings
+    regions = find_regions(program, plan, find_needs(trace, plan), masks, reset_words, pauses)
+    return Replay(trace, rates, sums.amplitudes, is_chosen, plan, masks, regions), regions.crossings
 
 
 def faded_rates(
-    sums: Sums, label_events: NDArray, is_chosen: NDArray, totals: Replayed
+    sums: Sums, label_events: NDArray, is_chosen: NDArray, totals: NDArray
 ) -> tuple[NDArray, NDArray]:
     # Summing pairs leaves round-off of the size of the squared terms.
-    powers = np.where(totals.powers <= ROUND_OFF * sums.amplitude_sizes**2, 0, totals.powers)
+    powers = np.where(totals[POWERS] <= ROUND_OFF * sums.amplitude_sizes**2, 0, totals[POWERS])
     faded = sums._replace(
-        interference=sums.interference + np.bincount(label_events, totals.changes, len(sums.pauli))
+        interference=sums.interference + np.bincount(label_events, totals[CHANGES], len(sums.pauli))
     )
-    return np.where(is_chosen, powers, sums.powers()), faded.linear()
+    powers, linear = powers if is_chosen.all() else np.where(is_chosen, powers, sums.powers()), faded.linear()
+    return powers, linear + _limited_tilts(sums, label_events, powers, linear, totals[TILTS])
+
+
+def _limited_tilts(
+    sums: Sums, label_events: NDArray, powers: NDArray, linear: NDArray, tilts: NDArray
+) -> NDArray:
+    """By event. A tilt turns no event negative, and one that can happen stays possible for a decoder."""
+    # Past an angle of pi/4 a rotation turns back, and leaves less than its square to undo.
+    undoable = np.minimum(powers, np.maximum(_TURNED_BACK - powers, 0))
+    means = np.bincount(label_events, undoable, len(linear)) + linear
+    if sums.pauli.any():
+        nearest = np.minimum(np.minimum(sums.pauli, 1 - sums.pauli), _MOST_UNDONE)
+        means += np.minimum(-np.log1p(-2 * nearest) / 2, sums.pauli_sum)
+    return np.maximum(np.bincount(label_events, tilts, len(linear)), (_LEAST_SHARE - 1) * np.abs(means))

@@ -16,7 +16,7 @@ from pygsti_dem.program.shapes import A, C, H, Shapes
 # A step is a row (kind, site, a, b, c) and a weight w. In the replay:
 READ = 0  # slot a, an H term of amplitude w, meets the open track b
 FEED = 1  # value[a] += (w + value[c]) * value[b], for open tracks a and c and a closed track b
-PAIR = 2  # a C or A term adds w * value[b] to slot a
+PAIR = 2  # a C or A term on slots a and c adds w * value[b] to their rate
 # In the search for regions:
 CLOSE = 3  # both of track a's Paulis have now been inserted
 DROP = 4  # the open track a is not needed any earlier
@@ -208,5 +208,5 @@ def _plan_sites(
                     weight = rate * interference_factor(sector, phase, labels.phases[partner])
                     if weight:
                         closed = _closed_track(plan, work, site, slot, partner, z_hashes)
-                        _step(plan, work, (PAIR, site, slot, closed, 0), weight)
+                        _step(plan, work, (PAIR, site, slot, closed, partner), weight)
     return True

@@ -10,23 +10,28 @@ from pygsti_dem.diagnostics import progress_bar
 from pygsti_dem.engine.backward import chunks
 from pygsti_dem.engine.bit_rows import BitRows, empty_rows, factor_row, list_items, toggle, undo_gate
 from pygsti_dem.engine.hashing import empty_table, intern, locate, random_words
-from pygsti_dem.engine.sign_decay.plan import CLOSE, DROP, ONE, PAIR, TrackPlan
+from pygsti_dem.engine.sign_decay.plan import CLOSE, DROP, FEED, ONE, PAIR, TrackPlan
+from pygsti_dem.engine.sign_decay.tape import COPY, CORRELATED, HIT, SITE, Tape, write
+from pygsti_dem.engine.sign_decay.tilts import (
+    Needs,
+    Tilts,
+    crossing_tilts,
+    join_tilts,
+    meet_needs,
+    no_tilts,
+    record_shared,
+    record_tilts,
+)
 from pygsti_dem.jit import helper, kernel
 from pygsti_dem.program.cliffords import PUSHED
 from pygsti_dem.program.program import GATE, NOISE, RESET, Program
 from pygsti_dem.program.shapes import Shapes
 
-# The tape's rows (kind, a, b, c) are listed backward in time:
-SITE = 0  # site a begins
-HIT = 1  # track a anticommutes with the site's factors in the mask whose halves are b and c
-COPY = 2  # track a branches off track b
-CORRELATED = 3  # PAIR step b flips track a, and a times that step's stabilizer is track c
-
 MAX_SITE_QUBITS = 31  # Two mask bits each.
 
 _WAITING, _CLOSED, _DEAD = range(3)
 _DONE, _ROWS_FULL, _TAPE_FULL, _TABLE_FULL = range(4)
-_SITE, _RESET, _STEP, _INSERTION, _TAPE, _KEYS = range(6)
+_SITE, _RESET, _STEP, _INSERTION, _KEYS = range(5)
 
 
 class SiteMasks(NamedTuple):
@@ -38,11 +43,13 @@ class SiteMasks(NamedTuple):
 
 class _Following(NamedTuple):
     cursor: NDArray
-    tape: NDArray
+    tape: Tape
+    tilts: Tilts
     state: NDArray  # By track.
     hashes: NDArray  # By track: its Z part, less the resets already passed.
     masks: NDArray  # By track: the current site's factors that it anticommutes with.
     touched: NDArray
+    successor: NDArray  # By closed track that has ended: one that continues it.
     buckets: NDArray
     keys: NDArray
     owner: NDArray  # By key: the closed track that has this hash now.
@@ -56,6 +63,15 @@ class Crossing(NamedTuple):
     is_closed: NDArray
     is_open: NDArray
     paulis: NDArray  # By track: a hash of its Pauli on the live qubits.
+    tilts: NDArray  # Rows (tilt, closed track, bit).
+
+
+class Regions(NamedTuple):
+    """The tape that the replay follows, the tilts that it names, and what crosses each pause."""
+
+    tape: NDArray
+    tilts: Tilts
+    crossings: dict[int, Crossing]
 
 
 def _crossing(plan: TrackPlan, rows: BitRows, work: _Following) -> Crossing:
@@ -64,7 +80,8 @@ def _crossing(plan: TrackPlan, rows: BitRows, work: _Following) -> Crossing:
     for half in range(2):
         np.add.at(paulis[half], tracks, words[owners, half])
     is_closed, is_open = (work.state == _CLOSED) & paulis.any(axis=0), plan.is_open & (work.state != _DEAD)
-    return Crossing(int(work.cursor[_TAPE]), int(work.cursor[_STEP]), is_closed, is_open, paulis.T)
+    tilts = crossing_tilts(work.tilts, is_closed, work.cursor[_SITE])
+    return Crossing(int(work.tape.length[0]), int(work.cursor[_STEP]), is_closed, is_open, paulis.T, tilts)
 
 
 def site_masks(shapes: Shapes) -> SiteMasks:
@@ -75,22 +92,29 @@ def site_masks(shapes: Shapes) -> SiteMasks:
 
 
 def find_regions(
-    program: Program, plan: TrackPlan, masks: SiteMasks, reset_words: NDArray, pauses: Collection[int] = ()
-) -> tuple[NDArray, dict[int, Crossing]]:
-    """The tape that the replay follows, and the tracks that cross each pause."""
+    program: Program,
+    plan: TrackPlan,
+    needs: Needs,
+    masks: SiteMasks,
+    reset_words: NDArray,
+    pauses: Collection[int] = (),
+) -> Regions:
     crossings = {}
     tracks = len(plan.is_open)
-    room = {_ROWS_FULL: 256, _TAPE_FULL: 16 * tracks + 2 * len(program.sites), _TABLE_FULL: 3 * tracks}
+    length = 16 * tracks + (12 if len(needs.bits) else 2) * len(program.sites) + 4 * len(needs.bits)
+    room = {_ROWS_FULL: 256, _TAPE_FULL: length, _TABLE_FULL: 3 * tracks}
     inputs = (program.site_qubits, program.slot_start, program.shapes, masks, PUSHED, reset_words, plan)
     while True:
         rows = empty_rows(program.num_qubits, room[_ROWS_FULL])
         work = _Following(
-            np.array([len(program.sites), len(reset_words), 0, 0, 0, 1]),
-            np.empty((room[_TAPE_FULL], 4), np.int32),
+            np.array([len(program.sites), len(reset_words), 0, 0, 1]),
+            Tape(np.empty((room[_TAPE_FULL], 4), np.int32), np.zeros(1, np.int64)),
+            no_tilts(plan, needs),
             np.zeros(tracks, np.int8),
             plan.hashes.copy(),
             np.zeros(tracks, np.int64),
             np.zeros(tracks, np.int64),
+            np.zeros(tracks, np.int32),
             *empty_table(room[_TABLE_FULL]),
             np.zeros(room[_TABLE_FULL] + 1, np.int32),
         )
@@ -102,7 +126,7 @@ def find_regions(
                     break
                 bar.update(end - start)
         if status == _DONE:
-            return work.tape[: work.cursor[_TAPE]], crossings
+            return Regions(work.tape.rows[: work.tape.length[0]], work.tilts, crossings)
         room[status] *= 4
 
 
@@ -114,20 +138,11 @@ def is_odd(mask: int) -> bool:
 
 
 @helper
-def _write(work: _Following, row: tuple[int, int, int, int]) -> None:
-    """Past the end of the tape only the count moves, and `_sweep_regions` notices."""
-    at = work.cursor[_TAPE]
-    if at < len(work.tape):
-        work.tape[at, 0], work.tape[at, 1], work.tape[at, 2], work.tape[at, 3] = row
-    work.cursor[_TAPE] = at + 1
-
-
-@helper
 def _purge(rows: BitRows, row: int, work: _Following) -> None:
-    size = 0
-    for position in range(rows.sizes[row]):
-        rows.bits[row, size] = rows.bits[row, position]
-        size += work.state[rows.bits[row, position]] != _DEAD
+    size = np.uint64(0)
+    for position in range(np.uint64(rows.sizes[row])):
+        track = rows.bits[row, size] = rows.bits[row, position]
+        size += np.uint64(work.state[np.uint32(track)] != _DEAD)
     rows.sizes[row] = size
 
 
@@ -141,8 +156,19 @@ def _file(work: _Following, track: int, prevails: bool) -> None:
         return
     rival = np.int64(work.owner[key])
     ended, kept = (rival, track) if prevails else (track, rival)
-    work.state[ended], work.owner[key] = _DEAD, kept
-    _write(work, (COPY, ended, kept, 0))
+    work.state[ended], work.owner[key], work.successor[ended] = _DEAD, kept, kept
+    write(work.tape, (COPY, ended, kept, 0))
+    join_tilts(work.tilts, ended, kept, work.tape)
+
+
+@helper
+def _redirect(step: int, plan: TrackPlan, work: _Following) -> None:
+    """An open track that has passed a reset can be fed through a closed track that has already ended."""
+    track = asked = plan.steps[step, 3]
+    while work.state[track] == _DEAD:
+        track = work.successor[track]
+    if track != asked:
+        plan.steps[step, 3] = work.successor[asked] = track
 
 
 @helper
@@ -153,8 +179,8 @@ def _record_hits(
     while used >> factor:
         if used >> factor & 1:
             row = factor_row(site_qubits, qubits, factor)
-            for position in range(rows.sizes[row]):
-                track = rows.bits[row, position]
+            for position in range(np.uint64(rows.sizes[row])):
+                track = np.uint32(rows.bits[row, position])
                 if work.state[track] == _CLOSED or (work.state[track] == _WAITING and plan.is_open[track]):
                     if not work.masks[track]:
                         work.touched[count], count = track, count + 1
@@ -162,7 +188,8 @@ def _record_hits(
         factor += 1
     for item in range(count):
         track = work.touched[item]
-        _write(work, (HIT, track, work.masks[track] & 0x7FFFFFFF, work.masks[track] >> 31))
+        record_tilts(work.tilts, track, work.cursor[_SITE], work.tape)
+        write(work.tape, (HIT, track, work.masks[track] & 0x7FFFFFFF, work.masks[track] >> 31))
     return count
 
 
@@ -177,7 +204,8 @@ def _record_correlations(step: int, pauli_mask: int, count: int, plan: TrackPlan
             high = work.hashes[track, 1] ^ plan.hashes[stabilizer, 1]
             key = work.buckets[locate(work.buckets, work.keys, low, high)]
             if key or (low == 0 and high == 0):
-                _write(work, (CORRELATED, track, step, np.int64(work.owner[key]) if key else ONE))
+                record_shared(work.tilts, step, track, work.tape)
+                write(work.tape, (CORRELATED, track, step, np.int64(work.owner[key]) if key else ONE))
 
 
 @kernel
@@ -230,11 +258,14 @@ def _sweep_regions(
                 if plan.steps[cursor[_STEP], 0] == PAIR:
                     pauli_mask = masks.of_pauli[pauli_of_slot + plan.steps[cursor[_STEP], 2]]
                     _record_correlations(cursor[_STEP], pauli_mask, count, plan, work)
+                    meet_needs(work.tilts, cursor[_STEP], plan.steps[cursor[_STEP], 3], site)
+                elif plan.steps[cursor[_STEP], 0] == FEED:
+                    _redirect(cursor[_STEP], plan, work)
                 cursor[_STEP] += 1
             for item in range(count):
                 work.masks[work.touched[item]] = 0
             if count or cursor[_STEP] > first_step:
-                _write(work, (SITE, site, 0, 0))
+                write(work.tape, (SITE, site, 0, 0))
             while (
                 cursor[_INSERTION] < len(plan.insertions)
                 and plan.insertions[cursor[_INSERTION], 0] >= slot_start[site]
@@ -255,9 +286,9 @@ def _sweep_regions(
                 if cursor[_KEYS] + 1 >= len(work.keys):
                     return _TABLE_FULL
                 if plan.steps[step, 0] == CLOSE:
-                    # Earlier steps can ask only for a track that has passed no reset, so that one goes on.
+                    # C and A terms ask only for a track that has passed no reset, so that one goes on.
                     track = np.int64(plan.steps[step, 2])
                     _file(work, track, work.hashes[track, 0] == plan.hashes[track, 0])
                 elif plan.steps[step, 0] == DROP:
                     work.state[plan.steps[step, 2]] = _DEAD
-    return _TAPE_FULL if cursor[_TAPE] > len(work.tape) else _DONE
+    return _TAPE_FULL if work.tape.length[0] > len(work.tape.rows) else _DONE

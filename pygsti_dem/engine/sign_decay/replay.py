@@ -1,49 +1,48 @@
 """Working out the tracks' values in time order, and with them each slot's rate."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.backward import CHUNK
-from pygsti_dem.engine.forward import SlotLabels
-from pygsti_dem.engine.leading_order import interference_factor
-from pygsti_dem.engine.live_terms import LiveTerms
 from pygsti_dem.engine.sign_decay.plan import FEED, PAIR, READ, ZERO, TrackPlan
-from pygsti_dem.engine.sign_decay.regions import COPY, CORRELATED, HIT, Crossing, SiteMasks, is_odd
+from pygsti_dem.engine.sign_decay.regions import Crossing, Regions, SiteMasks
+from pygsti_dem.engine.sign_decay.site_errors import (
+    NUMBER,
+    PREPARED,
+    VISIT,
+    Errors,
+    Site,
+    add_flip,
+    add_pair,
+    blank_site,
+    find_duals,
+    hit_factor,
+    load_site,
+    overlap_rate,
+    prepare_overlaps,
+)
+from pygsti_dem.engine.sign_decay.tape import COPY, CORRELATED, HIT, SHARED, TILT
 from pygsti_dem.engine.trace import Trace
 from pygsti_dem.jit import helper, kernel
-from pygsti_dem.program.shapes import H, P, S, Shapes
 
-_CACHED_MASKS = 64
+# A tilted mean diverges as its bit's rate nears a half. Its limits are smooth, so that a folded loop can jump
+# across them.
+_LARGE_OVERLAP = 0.5  # Of one site, that of a flip in 32% of the shots. Around it the gain is phased out.
+_LARGE_MEAN = 2.0  # That of a flip in 25% of the shots. Soon after it, a tilted mean stops growing.
 
-
-class Replayed(NamedTuple):
-    """By chosen label: its mean squared amplitude, and the change in its C and A terms."""
-
-    powers: NDArray
-    changes: NDArray
-
-
-class _Errors(NamedTuple):
-    site_rows: NDArray
-    slot_start: NDArray
-    shapes: Shapes
-    live: LiveTerms
-    rates: NDArray
-    labels: SlotLabels
-    amplitudes: NDArray
-    is_chosen: NDArray
+# The rows of the totals. By chosen label: its mean squared amplitude, the change in its C and A terms, and their
+# tilt.
+POWERS, CHANGES, TILTS = range(3)
 
 
 class _Values(NamedTuple):
-    values: NDArray  # By track.
+    values: NDArray  # By track, then by tilt.
     pending: NDArray  # By track: what correlations add at the current site.
-    flips: NDArray  # By Pauli of the current site: its rate, P probability, and rotation angle.
-    factors: NDArray  # By mask: what the site does to a track, if the stamp is this site.
-    stamps: NDArray
-    cursor: NDArray  # The next step, and the current site.
+    need_start: NDArray
+    tilt_of_need: NDArray
+    cursor: NDArray  # The next step.
 
 
 class Replay:
@@ -57,122 +56,121 @@ class Replay:
         is_chosen: NDArray,
         plan: TrackPlan,
         masks: SiteMasks,
-        tape: NDArray,
+        regions: Regions,
     ) -> None:
-        program, labels = trace.program, trace.slot_labels
-        self.plan, self.masks, self.tape = plan, masks, tape
-        self.blank_values = (~plan.is_open).astype(np.complex128)
-        self.blank_values[ZERO] = 0
+        program, tracks, tilts = trace.program, len(plan.is_open), regions.tilts
+        self.plan, self.masks, self.tape = plan, masks, regions.tape
+        self.first_site = tilts.needs.first_site
+        self.blank_values = np.zeros(tilts.fresh[0], np.complex128)
+        self.blank_values[:tracks], self.blank_values[ZERO] = ~plan.is_open, 0
         self.values = self.blank_values.copy()
-        self.totals = Replayed(np.zeros(len(is_chosen)), np.zeros(len(is_chosen)))
-        self._errors = _Errors(
+        self.totals = np.zeros((3, len(is_chosen)))
+        duals = np.zeros_like(masks.of_pauli)
+        find_duals(program.shapes.pauli_start, masks.of_pauli, duals)
+        self._errors = Errors(
             program.sites,
             program.slot_start,
             program.shapes,
             trace.live_terms,
             rates,
-            labels,
+            trace.slot_labels,
             amplitudes,
             is_chosen,
+            masks,
+            duals,
+            trace.slot_events.of_slot,
+            trace.events,
+            program.num_detectors,
         )
+        self._site = blank_site(program.shapes, len(self.first_site))
         self._work = _Values(
-            self.values,
-            np.zeros(len(plan.is_open)),
-            np.zeros((np.diff(program.shapes.pauli_start).max(), 3)),
-            np.zeros(_CACHED_MASKS, np.complex128),
-            np.empty(_CACHED_MASKS, np.int64),
-            np.zeros(2, np.int64),
+            self.values, np.zeros(tracks), tilts.needs.start, tilts.of_need, np.zeros(1, np.int64)
         )
 
     def run(self, start: Crossing | None = None, end: Crossing | None = None) -> None:
         """From one point to a later one. The defaults are the two ends of the circuit."""
         first, steps = (start.tape, start.steps) if start else (len(self.tape), len(self.plan.steps))
         last = end.tape if end else 0
-        self._work.cursor[0], self._work.stamps[:] = steps - 1, -1
-        for row in range(first, last, -20 * CHUNK):
-            tape = self.tape[max(row - 20 * CHUNK, last) : row]
-            _replay_sites(tape, self._errors, self.plan, self.masks, self._work, self.totals)
+        self._work.cursor[0] = steps - 1
+        while first > last:
+            row = max(first - 20 * CHUNK, last)
+            while row > last and self.tape[row - 1, 0] in (TILT, SHARED):  # These go with the row before.
+                row -= 1
+            _replay_sites(self.tape[row:first], self._errors, self.plan, self._site, self._work, self.totals)
+            first = row
 
 
 @helper
-def _load_site(site: int, errors: _Errors, flips: NDArray) -> None:
-    """The site's rates that no step sets. Labels that were not chosen keep their leading order."""
-    shapes, labels = errors.shapes, errors.labels
-    shape, base = errors.site_rows[site, 1], errors.slot_start[site]
-    for pauli in range(errors.slot_start[site + 1] - base):
-        flips[pauli, 0] = flips[pauli, 1] = flips[pauli, 2] = 0
-    for item in range(errors.live.start[site], errors.live.start[site + 1]):
-        term = errors.live.terms[item]
-        sector, pauli, partner = shapes.terms[term, 0], shapes.terms[term, 1], base + shapes.terms[term, 2]
-        rate = errors.rates[errors.site_rows[site, 3] + term - shapes.term_start[shape]]
-        label, phase = labels.of_slot[base + pauli], labels.phases[base + pauli]
-        if sector == S or sector == P:  # noqa: SIM109
-            flips[pauli, 0 if sector == S else 1] += rate
-        elif label != labels.of_slot[partner] or (label > 0 and errors.is_chosen[label]):
-            continue
-        elif sector != H:
-            flips[pauli, 0] += rate * interference_factor(sector, phase, labels.phases[partner])
-        elif label == 0:  # A rotation about a stabilizer flips nothing, but it turns open tracks.
-            flips[pauli, 2] += -rate if phase & 2 else rate
-        else:
-            total = errors.amplitudes[label].imag if phase & 1 else errors.amplitudes[label].real
-            flips[pauli, 0] += (-rate if phase & 2 else rate) * total
+def _gain(overlap: float, mean: float) -> float:
+    """exp(4 overlap), which turns the exp(-2r) of errors that also flip a bit into exp(2r).
+
+    The Pade form is quicker than exp, and is within 1e-4 for a flip in up to a tenth of the shots.
+    """
+    overlap /= 1 + (overlap / _LARGE_OVERLAP) ** 8
+    if abs(mean) > _LARGE_MEAN:
+        overlap /= 1 + ((mean / _LARGE_MEAN) ** 2 - 1) ** 3
+    even = 0.75 + overlap * overlap
+    return (even + 1.5 * overlap) / (even - 1.5 * overlap)
 
 
 @helper
-def _take_steps(site: int, errors: _Errors, plan: TrackPlan, work: _Values, replayed: Replayed) -> None:
-    values, step = work.values, work.cursor[0]
-    while step >= 0 and plan.steps[step, 1] == site:
-        kind, a, b, weight = plan.steps[step, 0], plan.steps[step, 2], plan.steps[step, 3], plan.weights[step]
+def _mean_tilt(step: int, work: _Values) -> float:
+    """Of a step's closed track, over the bits of its event."""
+    start, end, total = work.need_start[step], work.need_start[step + 1], 0.0
+    for need in range(np.uint64(start), np.uint64(end)):
+        total += work.values[np.uint32(work.tilt_of_need[need])].real
+    return total / max(end - start, 1)
+
+
+@helper
+def _take_steps(errors: Errors, plan: TrackPlan, site: Site, work: _Values, totals: NDArray) -> None:
+    values, step, number = work.values, work.cursor[0], site.state[NUMBER]
+    base = errors.slot_start[number]
+    while step >= 0 and plan.steps[step, 1] == number:
+        row = plan.steps[step]
+        kind, a, b, c = row[0], np.uint32(row[2]), np.uint32(row[3]), np.uint32(row[4])
+        weight, mean = plan.weights[step], values[b].real
         if kind == FEED:
-            values[a] += (weight + values[plan.steps[step, 4]]) * values[b].real
+            values[a] += (weight + values[c]) * mean
         elif kind == READ:
-            added = weight * (weight + 2 * values[b].real)
-            replayed.powers[errors.labels.of_slot[a]] += added
-            work.flips[a - errors.slot_start[site], 0] += added
+            added = weight * (weight + 2 * mean)
+            totals[POWERS, errors.labels.of_slot[a]] += added
+            add_flip(site, a - base, added, 0.0)
         elif kind == PAIR:
-            replayed.changes[errors.labels.of_slot[a]] += weight * (values[b].real - 1)
-            work.flips[a - errors.slot_start[site], 0] += weight * values[b].real
+            added, tilt = weight * mean, weight * _mean_tilt(step, work)
+            totals[CHANGES, errors.labels.of_slot[a]] += weight * (mean - 1)
+            totals[TILTS, errors.labels.of_slot[a]] += tilt
+            add_pair(site, a - base, c - base, added, tilt)
         step -= 1
     work.cursor[0] = step
 
 
-@helper
-def _factor(site: int, mask: int, errors: _Errors, masks: SiteMasks, flips: NDArray) -> complex:
-    """What the site does to the value of a track that anticommutes with the factors in the mask."""
-    shape = errors.site_rows[site, 1]
-    first = errors.shapes.pauli_start[shape]
-    rate, probability, angle = 0.0, 0.0, 0.0
-    for pauli in range(errors.shapes.pauli_start[shape + 1] - first):
-        if is_odd(mask & masks.of_pauli[first + pauli]):
-            rate, angle = rate + flips[pauli, 0], angle + flips[pauli, 2]
-            probability += flips[pauli, 1] * (1.0 if errors.shapes.disjoint[shape] else 1 - 2 * probability)
-    size = math.exp(-2 * rate) * (1 - 2 * probability)
-    return complex(size * math.cos(2 * angle), size * math.sin(2 * angle)) if angle else complex(size, 0.0)
-
-
 @kernel
 def _replay_sites(
-    tape: NDArray, errors: _Errors, plan: TrackPlan, masks: SiteMasks, work: _Values, replayed: Replayed
+    tape: NDArray, errors: Errors, plan: TrackPlan, site: Site, work: _Values, totals: NDArray
 ) -> None:
     values = work.values
+    mask, drift, factor, mean, push = 0, 0.0, 0j, 0.0, 0.0  # Of the latest hit or correlation.
     for row in range(len(tape) - 1, -1, -1):
-        kind, a, b, c = tape[row, 0], np.int64(tape[row, 1]), np.int64(tape[row, 2]), np.int64(tape[row, 3])
+        kind, a, b, c = tape[row, 0], np.uint32(tape[row, 1]), np.int64(tape[row, 2]), np.int64(tape[row, 3])
         if kind == HIT:
-            site, mask = work.cursor[1], b | c << 31
-            cached = mask if mask < _CACHED_MASKS else 0  # Place 0 serves every larger mask.
-            if cached == 0 or work.stamps[cached] != site:
-                work.factors[cached], work.stamps[cached] = (
-                    _factor(site, mask, errors, masks, work.flips),
-                    site,
-                )
-            values[a], work.pending[a] = values[a] * work.factors[cached] + work.pending[a], 0.0
+            mask = int(b | c << 31)
+            factor, drift = hit_factor(mask, errors, site)
+            mean = (values[a] * factor).real
+            values[a], work.pending[a] = values[a] * factor + work.pending[a], 0.0
+        elif kind == TILT:
+            if site.state[PREPARED] != site.state[VISIT]:
+                prepare_overlaps(errors, site)
+            tilted, overlap = mean + (values[a] * factor).real, overlap_rate(mask, b, errors, site)
+            values[a] = tilted * _gain(overlap - drift / 2, tilted) - mean
         elif kind == COPY:
             values[a] = values[b]
         elif kind == CORRELATED:
             independent = values[a].real * values[plan.steps[b, 3]].real
-            work.pending[a] -= 2 * plan.weights[b] * (values[c].real - independent)
+            push = -2 * plan.weights[b] * (values[c].real - independent)
+            work.pending[a] += push
+        elif kind == SHARED:  # Flipping both the track and the bit leaves their product as it was.
+            values[a] -= push
         else:
-            work.cursor[1] = a
-            _load_site(a, errors, work.flips)
-            _take_steps(a, errors, plan, work, replayed)
+            load_site(np.int64(a), errors, site)
+            _take_steps(errors, plan, site, work, totals)
