@@ -11,6 +11,8 @@ from pygsti_dem import AccuracyWarning, EventModel, to_dem, to_events
 from pygsti_dem.diagnostics import SignDecayNotice
 from pygsti_dem.engine.folding.orbit import Orbit
 from pygsti_dem.library import surface_code_noise
+from test.engine.test_sign_decay import repetition
+from test.engine.test_sign_tilt import vendor_noise
 from test.folding.support import assert_folds, built, memory, periodic_circuit, repeat_counts, unrolled
 from test.folding.test_equality import NOT_POSITIVE, SPLIT, nested
 from test.random_circuits import random_terms
@@ -115,3 +117,16 @@ def test_jumps_follow_a_stiff_nonlinear_map():
         assert quick.advance(age) == pytest.approx(exact.advance(age), rel=2e-3, abs=2e-6)
     assert quick.advance(10**12) == pytest.approx(0, abs=1e-6)
     assert len(calls) < exact.age
+
+
+@pytest.mark.filterwarnings("ignore::pygsti_dem.DemNotice")
+@pytest.mark.parametrize("seed", [20, 29])
+def test_folded_blocks_follow_a_drift_that_turns_round(seed):
+    assert repeat_counts(assert_folds(periodic_circuit(seed, 150, h=0.008), rel=0.01, sign_decay=True))
+
+
+@pytest.mark.filterwarnings("ignore::pygsti_dem.DemNotice")
+def test_folded_blocks_follow_a_drift_in_steps_of_two_rounds():
+    assert repeat_counts(
+        assert_folds(repetition(200, reset=False), vendor_noise(), rel=0.01, sign_decay=True)
+    )

@@ -1,12 +1,13 @@
 """Probabilities that drift from copy to copy, as a few blocks of equal copies."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 BLOCK_TOLERANCE = 0.008  # The rest of 1% is left for the jumps and the interpolation.
-_SAMPLE_CHANGE, _GRID_CHANGE = 0.1, 0.002
+_SAMPLE_CHANGE, _SAMPLE_MISS, _GRID_CHANGE = 0.1, 0.01, 0.002
 _LOOKAHEAD = 64
 
 Blocks = tuple[tuple[int, ...], NDArray]  # The copies in each block, and its probabilities.
@@ -43,8 +44,19 @@ def _sample(
         ages.append(min(ages[-1] + int(stride), last))
         samples.append(probabilities_at(ages[-1]))
         change = float(_relative_changes(samples[-2], samples[-1], floors))
-        stride = max(stride * min(4 if change < 1e-3 else 1.7, _SAMPLE_CHANGE / max(change, 1e-9)), 1)
+        growth = min(4 if change < 1e-3 else 1.7, _SAMPLE_CHANGE / max(change, 1e-9))
+        if len(ages) >= 4:
+            miss = _extrapolation_miss(ages[-4:], samples[-4:], floors)
+            stride = max(stride * min(growth, (_SAMPLE_MISS / max(miss, 1e-9)) ** (1 / 3)), 1)
     return ages, np.array(samples)
+
+
+def _extrapolation_miss(ages: list[int], samples: list[NDArray], floors: NDArray) -> float:
+    """How far the last of four samples is from the parabola through the others. Turns and ripples show in it."""
+    *known, last = ages
+    weights = [math.prod((last - other) / (age - other) for other in known if other != age) for age in known]
+    scales = np.maximum(np.abs(samples[-1]), floors)
+    return float((np.abs(np.dot(weights, samples[:-1]) - samples[-1]) / scales).max(initial=0))
 
 
 def _refined(ages: list[int], samples: NDArray, floors: NDArray) -> tuple[list[int], NDArray]:
