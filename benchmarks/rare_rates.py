@@ -1,6 +1,6 @@
 """Accuracy, coverage and cost of `rare_error_rate`. All times are CPU seconds on one core.
 
-Run from the repository's root, as `python -m benchmarks.rare_rates [PART ...]`. All parts take half an hour.
+Run from the repository's root, as `python -m benchmarks.rare_rates [PART ...]`. All parts take an hour.
 """
 
 import math
@@ -68,7 +68,7 @@ def direct():
 
 
 def large():
-    for distance, limits in ((11, {"precision": 0.2}), (15, {"max_shots": 1.5e6})):
+    for distance, limits in ((11, {"precision": 0.2}), (15, {"precision": 0.3})):
         task = paper_memory(distance, 0.001)
         table, seconds = timed(pygsti_dem.rare_error_rate, *task, seed=0, **limits)
         report(f"surface d={distance}, {table.shots[0]:.2g} decoded", table, seconds)
