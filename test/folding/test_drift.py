@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import stim
 
-from pygsti_dem import AccuracyWarning, EventModel, to_dem, to_events
+from pygsti_dem import AccuracyWarning, DemNotice, EventModel, NoiseModel, to_dem, to_events
 from pygsti_dem.diagnostics import SignDecayNotice
 from pygsti_dem.engine.folding.orbit import Orbit
+from pygsti_dem.engine.sign_decay.probe import Effect, Exposures
 from pygsti_dem.library import surface_code_noise
 from test.engine.test_sign_decay import repetition
 from test.engine.test_sign_tilt import vendor_noise
@@ -130,3 +131,16 @@ def test_folded_blocks_follow_a_drift_in_steps_of_two_rounds():
     assert repeat_counts(
         assert_folds(repetition(200, reset=False), vendor_noise(), rel=0.01, sign_decay=True)
     )
+
+
+@pytest.mark.filterwarnings("ignore::pygsti_dem.DemWarning")
+def test_a_probe_that_overflows_turns_sign_decay_on(shared_file):
+    noise, circuit = NoiseModel.from_pygsti(shared_file("gst/simulated_2q_fit.json")), memory(3, 10**9)
+    with pytest.warns(DemNotice, match="Sign decay is on"):
+        dem = to_dem(circuit, noise, fold_loops=True)
+    assert dem == to_dem(circuit, noise, fold_loops=True, sign_decay=True)
+
+
+def test_a_probe_that_overflows_is_a_notable_change():
+    exposures = Exposures(*np.full((3, 2), 0.1))
+    assert Effect.largest(exposures, np.arange(2), np.array([0.1, np.nan]), ["D0", "D1"]).is_notable

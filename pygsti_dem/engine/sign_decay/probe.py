@@ -39,8 +39,11 @@ class Effect(NamedTuple):
         plain = exposures.plain[probes]
         changes = np.abs(faded - plain) / exposures.scale[probes]
         worst = int(changes.argmax())
-        words = f"the leading-order rate of {names[worst]} from {plain[worst]:.3g} to {faded[worst]:.3g}"
-        return Effect(float(changes[worst]), words)
+        words = f"the leading-order rate of {names[worst]} from {plain[worst]:.3g}"
+        # With negative rates, the signs of a very long memory can overflow. That is no small change.
+        if not np.isfinite(faded[worst]):
+            return Effect(np.inf, f"{words} to an unknown value")
+        return Effect(float(changes[worst]), f"{words} to {faded[worst]:.3g}")
 
     @property
     def is_notable(self) -> bool:
