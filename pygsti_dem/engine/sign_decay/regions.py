@@ -44,7 +44,6 @@ class SiteMasks(NamedTuple):
 class _Following(NamedTuple):
     cursor: NDArray
     tape: Tape
-    tilts: Tilts
     state: NDArray  # By track.
     hashes: NDArray  # By track: its Z part, less the resets already passed.
     masks: NDArray  # By track: the current site's factors that it anticommutes with.
@@ -74,14 +73,14 @@ class Regions(NamedTuple):
     crossings: dict[int, Crossing]
 
 
-def _crossing(plan: TrackPlan, rows: BitRows, work: _Following) -> Crossing:
+def _crossing(plan: TrackPlan, rows: BitRows, work: _Following, tilts: Tilts) -> Crossing:
     owners, tracks = list_items(rows)
     words, paulis = random_words(len(rows.sizes), stream=4), np.zeros((2, len(plan.is_open)), np.uint64)
     for half in range(2):
         np.add.at(paulis[half], tracks, words[owners, half])
     is_closed, is_open = (work.state == _CLOSED) & paulis.any(axis=0), plan.is_open & (work.state != _DEAD)
-    tilts = crossing_tilts(work.tilts, is_closed, work.cursor[_SITE])
-    return Crossing(int(work.tape.length[0]), int(work.cursor[_STEP]), is_closed, is_open, paulis.T, tilts)
+    carried = crossing_tilts(tilts, is_closed, work.cursor[_SITE])
+    return Crossing(int(work.tape.length[0]), int(work.cursor[_STEP]), is_closed, is_open, paulis.T, carried)
 
 
 def site_masks(shapes: Shapes) -> SiteMasks:
@@ -105,11 +104,11 @@ def find_regions(
     room = {_ROWS_FULL: 256, _TAPE_FULL: length, _TABLE_FULL: 3 * tracks}
     inputs = (program.site_qubits, program.slot_start, program.shapes, masks, PUSHED, reset_words, plan)
     while True:
-        rows = empty_rows(program.num_qubits, room[_ROWS_FULL])
+        rows, tilts = empty_rows(program.num_qubits, room[_ROWS_FULL]), no_tilts(plan, needs)
+        followed = tilts if len(needs.bits) else None  # With None, numba does not compile their code.
         work = _Following(
             np.array([len(program.sites), len(reset_words), 0, 0, 1]),
             Tape(np.empty((room[_TAPE_FULL], 4), np.int32), np.zeros(1, np.int64)),
-            no_tilts(plan, needs),
             np.zeros(tracks, np.int8),
             plan.hashes.copy(),
             np.zeros(tracks, np.int64),
@@ -121,12 +120,12 @@ def find_regions(
         with progress_bar("Following stabilizers", len(program.operations)) as bar:
             for start, end in reversed(chunks(len(program.operations), pauses)):
                 if end in pauses:
-                    crossings[end] = _crossing(plan, rows, work)
-                if status := _sweep_regions(program.operations[start:end], *inputs, rows, work):
+                    crossings[end] = _crossing(plan, rows, work, tilts)
+                if status := _sweep_regions(program.operations[start:end], *inputs, rows, work, followed):
                     break
                 bar.update(end - start)
         if status == _DONE:
-            return Regions(work.tape.rows[: work.tape.length[0]], work.tilts, crossings)
+            return Regions(work.tape.rows[: work.tape.length[0]], tilts, crossings)
         room[status] *= 4
 
 
@@ -147,7 +146,7 @@ def _purge(rows: BitRows, row: int, work: _Following) -> None:
 
 
 @helper
-def _file(work: _Following, track: int, prevails: bool) -> None:
+def _file(work: _Following, tilts: Tilts | None, track: int, prevails: bool) -> None:
     """Look a closed track up by its hash. Of two equal tracks, one ends here and continues as the other."""
     key = intern(work.buckets, work.keys, work.cursor[_KEYS], work.hashes[track, 0], work.hashes[track, 1])
     work.state[track] = _CLOSED
@@ -158,7 +157,8 @@ def _file(work: _Following, track: int, prevails: bool) -> None:
     ended, kept = (rival, track) if prevails else (track, rival)
     work.state[ended], work.owner[key], work.successor[ended] = _DEAD, kept, kept
     write(work.tape, (COPY, ended, kept, 0))
-    join_tilts(work.tilts, ended, kept, work.tape)
+    if tilts is not None:
+        join_tilts(tilts, ended, kept, work.tape)
 
 
 @helper
@@ -173,7 +173,13 @@ def _redirect(step: int, plan: TrackPlan, work: _Following) -> None:
 
 @helper
 def _record_hits(
-    qubits: int, used: int, site_qubits: NDArray, plan: TrackPlan, rows: BitRows, work: _Following
+    qubits: int,
+    used: int,
+    site_qubits: NDArray,
+    plan: TrackPlan,
+    rows: BitRows,
+    work: _Following,
+    tilts: Tilts | None,
 ) -> int:
     count = factor = 0
     while used >> factor:
@@ -188,13 +194,21 @@ def _record_hits(
         factor += 1
     for item in range(count):
         track = work.touched[item]
-        record_tilts(work.tilts, track, work.cursor[_SITE], work.tape)
+        if tilts is not None:
+            record_tilts(tilts, track, work.cursor[_SITE], work.tape)
         write(work.tape, (HIT, track, work.masks[track] & 0x7FFFFFFF, work.masks[track] >> 31))
     return count
 
 
 @helper
-def _record_correlations(step: int, pauli_mask: int, count: int, plan: TrackPlan, work: _Following) -> None:
+def _record_correlations(
+    step: int,
+    pauli_mask: int,
+    count: int,
+    plan: TrackPlan,
+    work: _Following,
+    tilts: Tilts | None,
+) -> None:
     """A C or A term's rate depends on its stabilizer, so it flips a track g through their product."""
     stabilizer = plan.steps[step, 3]
     for item in range(count):
@@ -204,7 +218,8 @@ def _record_correlations(step: int, pauli_mask: int, count: int, plan: TrackPlan
             high = work.hashes[track, 1] ^ plan.hashes[stabilizer, 1]
             key = work.buckets[locate(work.buckets, work.keys, low, high)]
             if key or (low == 0 and high == 0):
-                record_shared(work.tilts, step, track, work.tape)
+                if tilts is not None:
+                    record_shared(tilts, step, track, work.tape)
                 write(work.tape, (CORRELATED, track, step, np.int64(work.owner[key]) if key else ONE))
 
 
@@ -220,6 +235,7 @@ def _sweep_regions(
     plan: TrackPlan,
     rows: BitRows,
     work: _Following,
+    tilts: Tilts | None,
 ) -> int:
     cursor, nothing = work.cursor, np.uint64(0)
     for position in range(len(operations) - 1, -1, -1):
@@ -247,18 +263,19 @@ def _sweep_regions(
                 for half in range(2):
                     work.hashes[track, half] ^= reset_words[cursor[_RESET], half]
                 if work.state[track] == _CLOSED:
-                    _file(work, track, np.bool_(False))
+                    _file(work, tilts, track, np.bool_(False))
             rows.sizes[2 * a] = rows.sizes[2 * a + 1] = 0
         elif kind == NOISE:
             site = cursor[_SITE] = cursor[_SITE] - 1
             pauli_of_slot = shapes.pauli_start[a] - slot_start[site]
-            count = _record_hits(b, masks.of_shape[a], site_qubits, plan, rows, work)
+            count = _record_hits(b, masks.of_shape[a], site_qubits, plan, rows, work, tilts)
             first_step = cursor[_STEP]
             while cursor[_STEP] < len(plan.steps) and plan.steps[cursor[_STEP], 1] == site:
                 if plan.steps[cursor[_STEP], 0] == PAIR:
                     pauli_mask = masks.of_pauli[pauli_of_slot + plan.steps[cursor[_STEP], 2]]
-                    _record_correlations(cursor[_STEP], pauli_mask, count, plan, work)
-                    meet_needs(work.tilts, cursor[_STEP], plan.steps[cursor[_STEP], 3], site)
+                    _record_correlations(cursor[_STEP], pauli_mask, count, plan, work, tilts)
+                    if tilts is not None:
+                        meet_needs(tilts, cursor[_STEP], plan.steps[cursor[_STEP], 3], site)
                 elif plan.steps[cursor[_STEP], 0] == FEED:
                     _redirect(cursor[_STEP], plan, work)
                 cursor[_STEP] += 1
@@ -288,7 +305,7 @@ def _sweep_regions(
                 if plan.steps[step, 0] == CLOSE:
                     # C and A terms ask only for a track that has passed no reset, so that one goes on.
                     track = np.int64(plan.steps[step, 2])
-                    _file(work, track, work.hashes[track, 0] == plan.hashes[track, 0])
+                    _file(work, tilts, track, work.hashes[track, 0] == plan.hashes[track, 0])
                 elif plan.steps[step, 0] == DROP:
                     work.state[plan.steps[step, 2]] = _DEAD
     return _TAPE_FULL if work.tape.length[0] > len(work.tape.rows) else _DONE

@@ -6,22 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.engine.backward import CHUNK
+from pygsti_dem.engine.sign_decay.overlaps import Overlaps, blank_overlaps, overlap_rate
 from pygsti_dem.engine.sign_decay.plan import FEED, PAIR, READ, ZERO, TrackPlan
 from pygsti_dem.engine.sign_decay.regions import Crossing, Regions, SiteMasks
 from pygsti_dem.engine.sign_decay.site_errors import (
     NUMBER,
-    PREPARED,
-    VISIT,
     Errors,
     Site,
     add_flip,
     add_pair,
     blank_site,
-    find_duals,
     hit_factor,
     load_site,
-    overlap_rate,
-    prepare_overlaps,
 )
 from pygsti_dem.engine.sign_decay.tape import COPY, CORRELATED, HIT, SHARED, TILT
 from pygsti_dem.engine.trace import Trace
@@ -65,8 +61,6 @@ class Replay:
         self.blank_values[:tracks], self.blank_values[ZERO] = ~plan.is_open, 0
         self.values = self.blank_values.copy()
         self.totals = np.zeros((3, len(is_chosen)))
-        duals = np.zeros_like(masks.of_pauli)
-        find_duals(program.shapes.pauli_start, masks.of_pauli, duals)
         self._errors = Errors(
             program.sites,
             program.slot_start,
@@ -77,12 +71,9 @@ class Replay:
             amplitudes,
             is_chosen,
             masks,
-            duals,
-            trace.slot_events.of_slot,
-            trace.events,
-            program.num_detectors,
         )
-        self._site = blank_site(program.shapes, len(self.first_site))
+        self._site = blank_site(program.shapes)
+        self._overlaps = blank_overlaps(trace, masks) if len(tilts.needs.bits) else None
         self._work = _Values(
             self.values, np.zeros(tracks), tilts.needs.start, tilts.of_need, np.zeros(1, np.int64)
         )
@@ -96,7 +87,15 @@ class Replay:
             row = max(first - 20 * CHUNK, last)
             while row > last and self.tape[row - 1, 0] in (TILT, SHARED):  # These go with the row before.
                 row -= 1
-            _replay_sites(self.tape[row:first], self._errors, self.plan, self._site, self._work, self.totals)
+            _replay_sites(
+                self.tape[row:first],
+                self._errors,
+                self.plan,
+                self._site,
+                self._overlaps,
+                self._work,
+                self.totals,
+            )
             first = row
 
 
@@ -147,7 +146,13 @@ def _take_steps(errors: Errors, plan: TrackPlan, site: Site, work: _Values, tota
 
 @kernel
 def _replay_sites(
-    tape: NDArray, errors: Errors, plan: TrackPlan, site: Site, work: _Values, totals: NDArray
+    tape: NDArray,
+    errors: Errors,
+    plan: TrackPlan,
+    site: Site,
+    overlaps: Overlaps | None,
+    work: _Values,
+    totals: NDArray,
 ) -> None:
     values = work.values
     mask, drift, factor, mean, push = 0, 0.0, 0j, 0.0, 0.0  # Of the latest hit or correlation.
@@ -159,10 +164,12 @@ def _replay_sites(
             mean = (values[a] * factor).real
             values[a], work.pending[a] = values[a] * factor + work.pending[a], 0.0
         elif kind == TILT:
-            if site.state[PREPARED] != site.state[VISIT]:
-                prepare_overlaps(errors, site)
-            tilted, overlap = mean + (values[a] * factor).real, overlap_rate(mask, b, errors, site)
-            values[a] = tilted * _gain(overlap - drift / 2, tilted) - mean
+            if overlaps is not None:  # With None, numba does not compile this.
+                tilted, overlap = (
+                    mean + (values[a] * factor).real,
+                    overlap_rate(mask, b, errors, site, overlaps),
+                )
+                values[a] = tilted * _gain(overlap - drift / 2, tilted) - mean
         elif kind == COPY:
             values[a] = values[b]
         elif kind == CORRELATED:

@@ -10,20 +10,15 @@ from pygsti_dem.engine.forward import SlotLabels
 from pygsti_dem.engine.leading_order import interference_factor
 from pygsti_dem.engine.live_terms import LiveTerms
 from pygsti_dem.engine.sign_decay.regions import SiteMasks, is_odd
-from pygsti_dem.engine.sign_decay.tilts import counted_bits
-from pygsti_dem.events.bitsets import BitSets
-from pygsti_dem.jit import helper, kernel
+from pygsti_dem.jit import helper
 from pygsti_dem.program.shapes import H, P, S, Shapes
 
-# What each Pauli does: its mean rate, its P probability, its rotation angle, what the tilt adds to its rate, and
-# the rate of all of these in the DEM.
-RATE, PROBABILITY, ANGLE, TILTED, _WHOLE = range(5)
-# A site's state: which it is, the count of visits, the visit that last prepared overlaps, how many Paulis it
-# has, and how many bits the spectrum serves.
-NUMBER, VISIT, PREPARED, _PAULIS, _QUICK_BITS = range(5)
+# What each Pauli does: its mean rate, its P probability, its rotation angle, and what the tilt adds to its rate.
+RATE, PROBABILITY, ANGLE, TILTED = range(4)
+# A site's state: which it is, the count of visits, and how many Paulis it has.
+NUMBER, VISIT, _PAULIS = range(3)
 
 _CACHED_MASKS = 64
-_SMALL_MASKS = 16  # Those of two qubits.
 
 
 class Errors(NamedTuple):
@@ -36,10 +31,6 @@ class Errors(NamedTuple):
     amplitudes: NDArray
     is_chosen: NDArray
     masks: SiteMasks
-    duals: NDArray
-    slot_events: NDArray
-    events: BitSets
-    num_detectors: int
 
 
 class Site(NamedTuple):
@@ -51,47 +42,18 @@ class Site(NamedTuple):
     factors: NDArray  # By mask: what the site does to a track.
     drifts: NDArray  # By mask: what the tilt adds to the rate of that.
     stamps: NDArray
-    spectrum: NDArray  # By mask: the sum of the whole rates, negated for Paulis that anticommute with it.
-    bits: NDArray  # By detector or observable: its mask, and a stamp.
 
 
-def blank_site(shapes: Shapes, num_bits: int) -> Site:
+def blank_site(shapes: Shapes) -> Site:
     most = (np.diff(shapes.pauli_start) + np.diff(shapes.term_start)).max()
     return Site(
-        np.zeros(5, np.int64),
+        np.zeros(3, np.int64),
         np.zeros(most, np.int64),
-        np.zeros((most, 5)),
+        np.zeros((most, 4)),
         np.zeros(_CACHED_MASKS, np.complex128),
         np.zeros(_CACHED_MASKS),
         np.zeros(_CACHED_MASKS, np.int64),
-        np.zeros(_SMALL_MASKS),
-        np.zeros((num_bits, 2), np.int64),
     )
-
-
-@kernel
-def find_duals(pauli_start: NDArray, paulis: NDArray, duals: NDArray) -> None:
-    """For a basis of each shape's Paulis, a mask that anticommutes with that one of the basis alone."""
-    spare = np.empty(62, np.int64)
-    for shape in range(len(pauli_start) - 1):
-        # The first `count` masks span all that commute with the basis so far.
-        count = len(spare)
-        for factor in range(count):
-            spare[factor] = 1 << factor
-        for pauli in range(pauli_start[shape], pauli_start[shape + 1]):
-            dual, kept = 0, 0
-            for item in range(count):
-                mask = spare[item]
-                anticommutes = is_odd(mask & paulis[pauli])
-                if anticommutes and not dual:
-                    dual = mask
-                else:
-                    spare[kept], kept = mask ^ dual if anticommutes else mask, kept + 1
-            if dual:
-                for earlier in range(pauli_start[shape], pauli):
-                    if is_odd(duals[earlier] & paulis[pauli]):
-                        duals[earlier] ^= dual
-            duals[pauli], count = dual, kept
 
 
 @helper
@@ -165,70 +127,3 @@ def hit_factor(mask: int, errors: Errors, site: Site) -> tuple[complex, float]:
         turned = complex(size * math.cos(2 * angle), size * math.sin(2 * angle)) if angle else size + 0j
         site.factors[cached], site.drifts[cached], site.stamps[cached] = turned, drift, site.state[VISIT]
     return site.factors[cached], site.drifts[cached]
-
-
-@helper
-def prepare_overlaps(errors: Errors, site: Site) -> None:
-    """Once for each visit, and after its steps: find the whole rates and the bits' masks."""
-    number, visit = site.state[NUMBER], site.state[VISIT]
-    site.state[PREPARED] = visit
-    shape, base, events = errors.site_rows[number, 1], errors.slot_start[number], errors.events
-    first = errors.shapes.pauli_start[shape]
-    for pauli in range(errors.slot_start[number + 1] - base):
-        probability, dual = site.flips[pauli, PROBABILITY], errors.duals[first + pauli]
-        site.flips[pauli, _WHOLE] = site.flips[pauli, RATE] + site.flips[pauli, TILTED]
-        if probability:
-            site.flips[pauli, _WHOLE] -= math.log(max(abs(1 - 2 * probability), 1e-3)) / 2
-        if dual:
-            event = errors.slot_events[base + pauli]
-            for item in range(np.uint64(events.start[event]), np.uint64(events.start[event + 1])):
-                bit = np.uint32(events.bits[item])
-                site.bits[bit, 0], site.bits[bit, 1] = _bit_mask(bit, site) ^ dual, visit
-    is_small = errors.masks.of_shape[shape] < _SMALL_MASKS
-    site.state[_QUICK_BITS] = errors.num_detectors if is_small else 0
-    if is_small:
-        _transform(site, errors.slot_start[number + 1] - base)
-
-
-@helper
-def _bit_mask(bit: int, site: Site) -> int:
-    """A mask that anticommutes with just those of the site's Paulis that flip the bit."""
-    return site.bits[bit, 0] * (site.bits[bit, 1] == site.state[VISIT])
-
-
-@helper
-def _transform(site: Site, count: int) -> None:
-    """The Walsh-Hadamard transform of the whole rates."""
-    spectrum = site.spectrum
-    for mask in range(_SMALL_MASKS):
-        spectrum[mask] = 0
-    for pauli in range(np.uint64(count)):
-        spectrum[np.uint64(site.paulis[pauli])] += site.flips[pauli, _WHOLE]
-    for level in range(4):
-        for half in range(_SMALL_MASKS // 2):
-            low = half + (half >> level << level)
-            even, odd = spectrum[low], spectrum[low + (1 << level)]
-            spectrum[low], spectrum[low + (1 << level)] = even + odd, even - odd
-
-
-@helper
-def overlap_rate(mask: int, bit: int, errors: Errors, site: Site) -> float:
-    """The rate of the site's errors that anticommute with the mask and count toward the bit."""
-    if bit < site.state[_QUICK_BITS]:
-        spectrum, own, other = site.spectrum, np.uint32(mask), np.uint32(_bit_mask(np.uint32(bit), site))
-        return ((spectrum[0] - spectrum[own]) - (spectrum[other] - spectrum[own ^ other])) / 4
-    return _summed_overlap(mask, bit, errors, site)
-
-
-@helper
-def _summed_overlap(mask: int, bit: int, errors: Errors, site: Site) -> float:
-    """For wide sites, and for observables, which count only the events that have no detector."""
-    number = site.state[NUMBER]
-    rate, base = 0.0, errors.slot_start[number]
-    for pauli in range(errors.slot_start[number + 1] - base):
-        if is_odd(mask & site.paulis[pauli]):
-            start, end = counted_bits(errors.events, errors.slot_events[base + pauli], errors.num_detectors)
-            for item in range(start, end):
-                if errors.events.bits[item] == bit:
-                    rate += site.flips[pauli, _WHOLE]
-    return rate

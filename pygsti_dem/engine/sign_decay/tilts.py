@@ -39,6 +39,8 @@ class Tilts(NamedTuple):
 def find_needs(trace: Trace, plan: TrackPlan) -> Needs:
     program, start = trace.program, np.zeros(len(plan.steps) + 1, np.int64)
     first_site = np.full(program.num_detectors + program.num_observables, len(program.sites), np.int32)
+    if not (plan.steps[:, 0] == PAIR).any():
+        return Needs(start, np.zeros(0, np.int32), first_site)
     inputs = (trace.slot_events.of_slot, trace.events, program.num_detectors)
     _find_first_sites(program.slot_start, *inputs, first_site)
     return Needs(start, _list_needs(plan.steps, *inputs, start), first_site)
