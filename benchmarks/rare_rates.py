@@ -81,10 +81,10 @@ def large():
 
 def postselection():
     options = {"distance": 5, "rounds": 5, "after_clifford_depolarization": 1e-3}
-    for code in ("surface_code:rotated_memory_z", "color_code:memory_xyz"):
+    for code, floor in (("surface_code:rotated_memory_z", 1e-19), ("color_code:memory_xyz", 1e-17)):
         dem = stim.Circuit.generated(code, **options).detector_error_model()
         found = timed(pygsti_dem.rare_error_rate, dem, postselect="all", precision=0.1, seed=0)
-        report(f"postselected {code}", *found, undetected_rate(dem, 1e-17))
+        report(f"postselected {code}", *found, undetected_rate(dem, floor))
 
 
 def cultivation():

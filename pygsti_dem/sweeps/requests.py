@@ -34,7 +34,9 @@ def plan_sweep(
     pattern_seed: int = 0,
 ) -> SweepPlan:
     """`names` are the swept parameters."""
-    check_choice("negative", options.negative, NEGATIVE_POLICIES)
+    if options.negative not in NEGATIVE_POLICIES:
+        choices = ", ".join(NEGATIVE_POLICIES)
+        raise ValueError(f"negative must be one of {choices}, but is {options.negative!r}.")
     if decoder is None:
         decoder = "vacuous" if isinstance(postselect, str) and postselect == "all" else "pymatching"
     plan = SweepPlan(

@@ -31,7 +31,8 @@ def agrees(table, truth, row=0):
 def undetected_rate(dem, floor):
     """The rate with every detector postselected, by summing odds one event at a time.
 
-    A partial history is dropped if its odds, times 0.05 for each detection, are below `floor`.
+    A partial history is dropped if its odds, times 0.05 for each detection, are below `floor`. That should be
+    under a ten-thousandth of the rate, for an answer that is less than 1% low.
     """
     shift, events = dem.num_detectors, EventModel.from_stim(dem).to_dict()
     odds, detectors = {0: 1.0}, (1 << dem.num_detectors) - 1

@@ -12,7 +12,7 @@ def test_a_surface_code_agrees_with_a_sum_over_its_histories():
     options = {"distance": 5, "rounds": 2, "after_clifford_depolarization": 1e-3}
     dem = stim.Circuit.generated("surface_code:rotated_memory_z", **options).detector_error_model()
     table = rare_error_rate(dem, postselect="all", precision=0.3, seed=0)
-    assert agrees(table, undetected_rate(dem, 1e-16)) and table.rate_high[0] < 1.4 * table.rate[0]
+    assert agrees(table, undetected_rate(dem, 1e-18)) and table.rate_high[0] < 1.4 * table.rate[0]
 
 
 @pytest.mark.filterwarnings("ignore:Sign decay is on")
