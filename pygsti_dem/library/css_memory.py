@@ -78,7 +78,7 @@ def logical_operators(num_data: int, checks: list[Check], basis: str) -> list[in
     stabilizers: dict[int, int] = {}
     for k, check in enumerate(checks):
         if check.basis == basis:
-            gf2.insert(sum(1 << qubit for qubit in check.support), stabilizers)
+            gf2.insert(gf2.from_bits(check.support), stabilizers)
         else:
             for qubit in check.support:
                 rows[qubit] ^= 1 << (num_data + k)

@@ -122,7 +122,7 @@ class ChainRunner:
         log_kept = kept.log_growth + shift if mover.is_postselected else 0.0
         parts = [(failing.sets, failing.log_growth + shift - fatal[-1])] if failing else []
         if fatal[-1]:
-            sets = kept.sets.copy() if mover.is_postselected else mover.draw(size, running)
+            sets = self._kept_sets(kept, strength)
             draw_sets(fatal, True, mover.draft.random, sets)
             if len(failures := sets[self.judge.fails(sets)]):
                 parts.append((failures, log_kept + math.log(-math.expm1(-fatal[-1]) * len(failures) / size)))
@@ -161,11 +161,7 @@ class ChainRunner:
                 group.move()
             for sets, log in self._parts(1.0, failing, kept).failing:
                 found.add(sets, math.exp(log - reference) / rounds)
-            sets = (
-                kept.sets.copy()
-                if mover.is_postselected
-                else mover.draw(chain.size, hazards(mover.table.rates, 1.0))
-            )
+            sets = self._kept_sets(kept, 1.0)
             draw_sets(hazards(self.fatal_rates, 1.0), False, mover.draft.random, sets)
             usual.add(sets, 1 / rounds)
         with np.errstate(divide="ignore"):
@@ -177,6 +173,12 @@ class ChainRunner:
                 heaviest=float(found.share(found.heaviest)),
                 affected=float(found.share(found.affected)),
             )
+
+    def _kept_sets(self, kept: Population, strength: float) -> NDArray:
+        """A sample that may be added to. Without postselection the population does not move, so it is drawn."""
+        if self.mover.is_postselected:
+            return kept.sets.copy()
+        return self.mover.draw(len(kept.sets), hazards(self.mover.table.rates, strength))
 
     def _moving(self, failing: Population | None, kept: Population) -> list[Population]:
         """Without postselection every set is kept, and their chance is known."""

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from pygsti_dem.jit import kernel
 from pygsti_dem.rare.faults import FaultTable
+from pygsti_dem.sampling.bits import flip_event
 from pygsti_dem.sampling.draws import uniform
 
 
@@ -27,13 +28,11 @@ def draw_sets(hazards: NDArray, at_least_one: bool, random: NDArray, sets: NDArr
 @kernel
 def write_histories(table: FaultTable, sets: NDArray, histories: NDArray) -> None:
     """Flip the bits of each set in its bit-packed history."""
-    start, bits = table.events
     for row in range(len(sets)):
         for event in sets[row]:
             if event < 0:
                 break
-            for item in range(start[event], start[event + 1]):
-                histories[row, bits[item] >> 3] ^= 1 << (bits[item] & 7)
+            flip_event(histories[row], table.events, event)
 
 
 @kernel

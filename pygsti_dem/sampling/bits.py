@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from pygsti_dem.events.bitsets import BitSets
 from pygsti_dem.jit import helper
+from pygsti_dem.sampling.states import POWERS_OF_I
 
 
 @helper
@@ -16,6 +17,15 @@ def flip_event(history: NDArray, events: BitSets, event: int) -> None:
 @helper
 def bit(words: NDArray, position: int) -> int:
     return words[position >> 6] >> (position & 63) & 1
+
+
+@helper
+def phase_on(state: NDArray, phases: NDArray, signs: BitSets, slot: int) -> complex:
+    """The phase that a slot's Pauli gives a basis state."""
+    phase = np.int64(phases[slot])
+    for item in range(signs.start[slot], signs.start[slot + 1]):
+        phase += 2 * bit(state, signs.bits[item])
+    return POWERS_OF_I[phase & 3]
 
 
 @helper

@@ -7,6 +7,7 @@ import numpy as np
 import stim
 from numpy.typing import NDArray
 
+from pygsti_dem import gf2
 from pygsti_dem.arguments import check_limit
 from pygsti_dem.circuits.parsed_circuit import ParsedCircuit
 from pygsti_dem.engine.compiled import Noise
@@ -36,8 +37,8 @@ class DenseCircuit:
     def masks(self) -> tuple[dict[int, int], int]:
         """`flips` and `reference` as integers."""
         wires = [step for step in self.steps if isinstance(step, int)]
-        masks = {wire: sum(1 << bit for bit in self.flips[wire]) for wire in wires}
-        return masks, sum(1 << int(bit) for bit in np.flatnonzero(self.reference))
+        masks = {wire: gf2.from_bits(self.flips[wire]) for wire in wires}
+        return masks, gf2.from_bits(np.flatnonzero(self.reference))
 
 
 def check_circuit(circuit: stim.Circuit) -> None:

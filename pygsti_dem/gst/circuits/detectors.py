@@ -70,7 +70,7 @@ def _deterministic_parities(circuit: stim.Circuit) -> list[list[int]]:
     count = circuit.num_measurements
     ideal = ParsedCircuit(circuit, MAX_OPERATIONS).to_stim(_resets_apart).without_noise().without_tags()
     found = ideal.missing_detectors(unknown_input=False)
-    rows = [sum(1 << index for index in {count + t.value for t in line.targets_copy()}) for line in found]
+    rows = [gf2.from_bits({count + t.value for t in line.targets_copy()}) for line in found]
     # Stim's basis compares every round with the last. In this one the parities all end at different
     # measurements and, with their bits reversed, begin at different ones, which compares neighbouring rounds.
     reversed_rows = [int(f"{row:0{count}b}"[::-1], 2) for row in sorted(gf2.basis(rows))]

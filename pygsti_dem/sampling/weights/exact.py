@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, kernel
-from pygsti_dem.sampling.bits import bit, flip_label
+from pygsti_dem.sampling.bits import flip_label, phase_on
 from pygsti_dem.sampling.exact.frontier import BIRTH, DEATH, LANE, Frontier
 from pygsti_dem.sampling.exact.schedule import Schedule, mask_of, schedule_of
 from pygsti_dem.sampling.local.shots import BRANCH, LABEL, MOVE, OPERATOR, SLOT
 from pygsti_dem.sampling.moves import interfering_slots, kind_of, order_of, slot_of, values_of
 from pygsti_dem.sampling.recipes import FLIP
-from pygsti_dem.sampling.states import POWERS_OF_I, squared
+from pygsti_dem.sampling.states import squared
 from pygsti_dem.sampling.weights.causes import LARGEST_CHANCE, Causes
 from pygsti_dem.sampling.weights.vectors import (
     Vector,
@@ -86,10 +86,8 @@ def frontier_weight(plan: Frontier, work: FrontierPasses, jumps: NDArray) -> flo
 @helper
 def _action(plan: Frontier, work: FrontierPasses, move: int, element: int) -> tuple[int, int, complex]:
     slot = slot_of(plan.moves, move, element)
-    phase = np.int64(plan.phases[slot])
-    for item in range(plan.signs.start[slot], plan.signs.start[slot + 1]):
-        phase += 2 * bit(work.state, plan.signs.bits[item])
-    return plan.places[slot], mask_of(work.schedule, move, element), POWERS_OF_I[phase & 3]
+    phase = phase_on(work.state, plan.phases, plan.signs, slot)
+    return plan.places[slot], mask_of(work.schedule, move, element), phase
 
 
 @helper
@@ -132,10 +130,8 @@ def _odds(amplitude: complex) -> complex:
 def _project(plan: Frontier, work: FrontierPasses, dimension: int, own: int) -> int:
     """Keep the states that agree with the set on a dimension that has ended. Gives the set's new place."""
     catch_up(work.odds)
-    lane, scale = (
-        1 << plan.lives[dimension, LANE],
-        1 / work.odds.values[own].real,
-    )  # Lest many faults underflow.
+    lane = 1 << plan.lives[dimension, LANE]
+    scale = 1 / work.odds.values[own].real  # Many faults would underflow.
     end_lane(work.odds, lane, own, scale)
     end_lane(work.amplitudes, lane, own, math.sqrt(scale))
     if own & lane:

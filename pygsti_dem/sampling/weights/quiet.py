@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pygsti_dem.jit import helper, subroutine
-from pygsti_dem.sampling.bits import bit, flip_label
+from pygsti_dem.sampling.bits import flip_label, phase_on
 from pygsti_dem.sampling.local.shots import LABEL, MOVE, OPERATOR, SLOT
 from pygsti_dem.sampling.local.tables import Tables
 from pygsti_dem.sampling.moves import interfering_slots, order_of, slot_of, values_of
-from pygsti_dem.sampling.states import POWERS_OF_I, squared
+from pygsti_dem.sampling.states import squared
 from pygsti_dem.sampling.weights.causes import LARGEST_CHANCE
 
 
@@ -36,10 +36,7 @@ def blank_quiet_pass(tables: Tables, state: NDArray) -> QuietPass:
 
 @helper
 def _phase(tables: Tables, state: NDArray, slot: int) -> complex:
-    signs, phase = tables.paulis.signs, np.int64(tables.paulis.phases[slot])
-    for item in range(signs.start[slot], signs.start[slot + 1]):
-        phase += 2 * bit(state, signs.bits[item])
-    return POWERS_OF_I[phase & 3]
+    return phase_on(state, tables.paulis.phases, tables.paulis.signs, slot)
 
 
 @subroutine
